@@ -1,0 +1,68 @@
+"""The command group, and the mapping from errors to messages and exit statuses."""
+
+import importlib
+import warnings
+from typing import Any
+
+import click
+
+from sirbayes.cli._console import EXIT_BAD_INPUT, tell
+from sirbayes.errors import SirbayesError, SirbayesWarning
+
+# Each is `command` in the module cli/_<name>.py.
+_COMMANDS = (
+    "demo",
+    "inspect",
+    "fit",
+    "forecast",
+    "backtest",
+    "compare",
+    "classic",
+    "simulate",
+    "models",
+)
+_EXIT_INTERRUPTED = 130
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    tell(f"Warning: {message}")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        return importlib.import_module(f"sirbayes.cli._{cmd_name}").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", SirbayesWarning)
+            warnings.showwarning = _show_warning
+            try:
+                return super().invoke(ctx)
+            except SirbayesError as error:
+                tell(f"Error: {error}")
+                ctx.exit(EXIT_BAD_INPUT)
+            except KeyboardInterrupt:
+                tell("Interrupted. Earlier results are untouched.")
+                ctx.exit(_EXIT_INTERRUPTED)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="sirbayes")
+def main() -> None:
+    """Estimate Rt, compare places and forecast, from case and death counts.
+
+    \b
+    Examples:
+      sirbayes demo
+      sirbayes inspect caso.csv
+      sirbayes fit caso.csv --locality Aracaju --out runs/aracaju
+      sirbayes forecast runs/aracaju --horizon 42 --out runs/aracaju-ahead
+
+    Exit status: 0 done; 2 bad input or usage; 3 results were written, but a fit did not
+    converge or a locality failed.
+    """
