@@ -1,4 +1,6 @@
 from .data import Series as Series
+from .data import read as read
+from .data import read_all as read_all
 from .errors import DataError as DataError
 from .errors import FitError as FitError
 from .errors import ModelError as ModelError

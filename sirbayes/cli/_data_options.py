@@ -1,0 +1,118 @@
+"""The DATA argument and the reading flags that every command with input shares."""
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from sirbayes.data import Series
+
+_SELECTION: dict[str, dict[str, Any]] = {
+    "population": {"metavar": "N|FILE", "help": "People, or a file of locality,population."},
+    "start": {"metavar": "DATE", "help": "First day to use, as 2020-03-20."},
+    "end": {"metavar": "DATE", "help": "Last day to use."},
+}
+
+# Each is a keyword of `sirbayes.read` too. All are worked out from the file when left out.
+_READING: dict[str, dict[str, Any]] = {
+    "date_column": {"metavar": "NAME", "help": "The column of dates."},
+    "locality_column": {
+        "metavar": "NAME",
+        "multiple": True,
+        "help": "The column of places. Repeat for nested places, widest first.",
+    },
+    "cases_column": {"metavar": "NAME", "help": "The column of cases, or 'none'."},
+    "deaths_column": {"metavar": "NAME", "help": "The column of deaths, or 'none'."},
+    "active_column": {"metavar": "NAME", "help": "The column of people ill on each day."},
+    "population_column": {"metavar": "NAME", "help": "The column of populations, or 'none'."},
+    "counts": {
+        "metavar": "TYPE",
+        "help": "cumulative or daily; or for each, as cases=cumulative,deaths=daily.",
+    },
+    "holds": {
+        "type": click.Choice(["cases", "deaths", "active"]),
+        "multiple": True,
+        "help": "What a file counts, when its headers do not say. Once for each such file.",
+    },
+    "where": {
+        "metavar": "COLUMN=VALUE",
+        "multiple": True,
+        "help": "Keep only the rows with this value. Repeatable.",
+    },
+    "sum_over": {
+        "metavar": "NAME",
+        "multiple": True,
+        "help": "Add up rows that differ in this column, such as age group. Repeatable.",
+    },
+    "date_order": {"type": click.Choice(["dmy", "mdy", "ymd"]), "help": "How to read 01/02/03."},
+    "year": {"type": int, "help": "The year of the earliest date, when dates have none."},
+    "day_zero": {"metavar": "DATE", "help": "The date of day 0, when days are only numbered."},
+    "weeks": {
+        "type": click.Choice(["iso", "epi"]),
+        "help": "Numbered weeks end on Sunday (iso) or Saturday (epi).",
+    },
+    "period": {
+        "type": click.Choice(["day", "ending", "starting"]),
+        "help": "Spaced-out new counts cover one day, or the period ending or starting then.",
+    },
+    "sheet": {"metavar": "NAME", "help": "The sheet of a workbook, or the file in a zip."},
+    "encoding": {"metavar": "NAME", "help": "The text encoding, such as cp1252."},
+    "separator": {"metavar": "CHAR", "help": "What separates columns, such as ';' or tab."},
+    "decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark."},
+}
+
+
+@dataclass(frozen=True)
+class DataArguments:
+    """What the command line said about the input. Nothing is read until it is asked for."""
+
+    sources: tuple[str, ...]
+    localities: tuple[str, ...]
+    options: dict[str, Any]
+
+    def read_one(self) -> "Series":
+        from sirbayes.data import read
+
+        if len(self.localities) > 1:
+            raise click.UsageError("This command takes one locality. Pass --locality once.")
+        return read(self.sources, locality=next(iter(self.localities), None), **self.options)
+
+    def read_all(self) -> "Mapping[str, Series]":
+        from sirbayes.data import read_all
+
+        return read_all(self.sources, localities=self.localities, **self.options)
+
+    def read_vintages(self) -> "dict[np.datetime64, Mapping[str, Series]] | None":
+        from sirbayes.data import read_vintages
+
+        return read_vintages(self.sources, localities=self.localities, **self.options)
+
+
+def data_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add DATA... and the reading flags to a command, which receives them as `data`."""
+    flags = _SELECTION | _READING
+
+    @functools.wraps(command)
+    def with_data(*args: Any, sources: tuple[str, ...], **values: Any) -> Any:
+        localities = values.pop("locality")
+        given = {name: value for name in flags if (value := values.pop(name)) not in (None, ())}
+        return command(*args, data=DataArguments(sources, localities, given), **values)
+
+    parameters = [
+        click.argument("sources", metavar="DATA...", nargs=-1, required=True),
+        click.option(
+            "--locality",
+            metavar="NAME",
+            multiple=True,
+            help="A place in the data, such as Aracaju or Itabaiana/SE. Repeatable.",
+        ),
+        *(click.option(f"--{name.replace('_', '-')}", **flag) for name, flag in flags.items()),
+    ]
+    for add in reversed(parameters):
+        add(with_data)
+    return with_data
