@@ -1,0 +1,148 @@
+"""Reading the TOML files that users write, with errors that name the line or the key."""
+
+import os
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from sirbayes._bundled_files import bundled_folder
+from sirbayes._text import did_you_mean
+from sirbayes.errors import ModelError
+
+FORMAT = 1
+
+
+def bundled_toml_files() -> dict[str, Path]:
+    """Return the ready-made files by name."""
+    return {path.stem: path for path in sorted(bundled_folder("models").glob("*.toml"))}
+
+
+def load_toml(name_or_path: str | os.PathLike[str], what: str) -> dict[str, Any]:
+    """Return the content, less `format`, of a ready-made file (by name) or a user's (by path).
+
+    `what` names the kind of file in errors, such as "model" or "simulation".
+    """
+    path = _locate(name_or_path, what)
+    place = f"{what} file {path}"
+    try:
+        raw = path.read_bytes()
+        # Windows editors write a byte-order mark, and PowerShell writes UTF-16.
+        encoding = "utf-16" if raw.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
+        content = tomllib.loads(raw.decode(encoding))
+    except OSError as error:
+        raise ModelError(f"Cannot read the {place}: {error.strerror or error}.") from None
+    except UnicodeDecodeError:
+        raise ModelError(f"The {place} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ModelError(
+            f"The {place} is not valid TOML: {error}. "
+            'Write `key = value`, with text in "quotes" and a decimal point in numbers.'
+        ) from None
+    version = content.pop("format", FORMAT)
+    if type(version) is not int or version < 1:
+        raise ModelError(f"The {place} has format = {version!r}. Write format = {FORMAT}.")
+    if version > FORMAT:
+        raise ModelError(
+            f"The {place} has format = {version}, but this sirbayes reads format {FORMAT}. "
+            "Upgrade sirbayes."
+        )
+    return content
+
+
+def _locate(name_or_path: str | os.PathLike[str], what: str) -> Path:
+    bundled = bundled_toml_files()
+    # A bare name means the same thing in every folder; ./name reaches a file of that name.
+    if isinstance(name_or_path, str) and name_or_path in bundled:
+        return bundled[name_or_path]
+    path = Path(os.path.expanduser(name_or_path))  # noqa: PTH111 (Path's version can raise)
+    if os.path.exists(path):  # noqa: PTH110 (likewise, for very long names)
+        return path
+    raise ModelError(
+        f"There is no {what} file or ready-made {what} called {os.fspath(name_or_path)!r}."
+        f"{did_you_mean(path.stem, bundled)} `sirbayes models` lists the ready-made ones."
+    )
+
+
+def explain_invalid(error: ValidationError, schema: type[BaseModel], place: str) -> ModelError:
+    """Return an error naming each dotted key that `schema` refused, in the file `place`."""
+    problems: dict[str, str] = {}
+    for problem in error.errors(include_url=False):
+        key, owner = _follow(schema, problem["loc"])
+        if problem["type"] == "extra_forbidden":
+            known = list(_fields(owner))
+            hint = did_you_mean(str(problem["loc"][-1]), known)
+            text = f"unknown key {key!r}.{hint or ' The keys here are ' + ', '.join(known) + '.'}"
+        elif problem["type"] == "missing":
+            text = f"{key!r} is missing. Add it."
+        elif problem["type"] in ("value_error", "assertion_error"):
+            cause = problem["msg"].partition(", ")[2]
+            text = f"{key}: {cause}" if key else cause
+        else:
+            cause = problem["msg"].removeprefix("Input ")
+            if problem["type"] in ("model_type", "dict_type"):
+                cause = "should be a table of keys"
+            text = f"{key} is {problem['input']!r}; it {cause[0].lower()}{cause[1:]}."
+            if not cause.startswith("should"):
+                text = f"{key} is {problem['input']!r}. {cause}."
+        # Each member of a union reports on the same key; one complaint is enough.
+        problems.setdefault(key, text)
+    deepest = [
+        text
+        for key, text in problems.items()
+        if not any(other.startswith(f"{key}.") for other in problems)
+    ]
+    return ModelError(f"{place}: " + "\n  ".join(deepest))
+
+
+def _follow(schema: Any, location: tuple[int | str, ...]) -> tuple[str, Any]:
+    """Return the dotted key of an error, and the type that holds its last part."""
+    key, owner = "", schema
+    for position, part in enumerate(location):
+        fields = _fields(schema)
+        if isinstance(part, int):
+            key += f"[{part}]"
+        elif _is_union_label(part, schema) and part not in fields:
+            schema = next((m for m in _models(schema) if m.__name__ == part), schema)
+        elif part in fields or position == len(location) - 1 or _is_mapping(schema):
+            key += f".{part}"
+            owner = schema
+            if _is_mapping(schema):
+                schema = get_args(schema)[1]
+            elif part in fields:
+                schema = fields[part]
+    return key.lstrip("."), owner
+
+
+def _is_mapping(annotation: Any) -> bool:
+    return getattr(annotation, "__origin__", None) is dict
+
+
+def _is_union_label(part: str, annotation: Any) -> bool:
+    """Pydantic puts the name of the union member that it tried into an error's location."""
+    if _is_mapping(annotation) or not get_args(annotation):
+        return False
+    return (
+        part in ("float", "int", "str", "bool", "date")
+        or part.startswith("constrained-")
+        or "[" in part
+        or any(model.__name__ == part for model in _models(annotation))
+    )
+
+
+def _models(annotation: Any) -> Iterator[type[BaseModel]]:
+    annotation = getattr(annotation, "__value__", annotation)  # a `type` alias
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models(argument)
+
+
+def _fields(annotation: Any) -> dict[str, Any]:
+    return {
+        field.alias or name: field.annotation
+        for model in _models(annotation)
+        for name, field in model.model_fields.items()
+    }
