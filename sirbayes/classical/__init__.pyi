@@ -1,0 +1,1 @@
+from ._estimates import classical_estimates as classical_estimates
