@@ -11,6 +11,8 @@ from sirbayes.data import Counts
 _UNDER_WAY = 10
 _LONGEST_PAST = 365
 
+DAY = np.timedelta64(1, "D")
+
 
 @dataclass(frozen=True)
 class Daily:
@@ -67,7 +69,7 @@ class Daily:
 def as_daily(counts: Counts) -> Daily:
     """Lay reports of new cases or deaths out on consecutive days."""
     days = np.maximum(counts.days, 1)
-    date = np.arange(counts.date[0] - days[0] + 1, counts.date[-1] + 1)
+    date = np.arange(counts.date[0] - (days[0] - 1) * DAY, counts.date[-1] + DAY, DAY)
     covering = np.searchsorted(counts.date, date)
     lead = (counts.date[covering] - date).astype(np.int64)
     missing = lead >= days[covering]

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from sirbayes.classical._daily import Daily, as_daily
+from sirbayes.classical._daily import DAY, Daily, as_daily
 from sirbayes.data import Counts, Series
 from sirbayes.errors import DataError
 
@@ -115,4 +115,4 @@ def listed(date: np.ndarray) -> str:
 
 def extended(date: np.ndarray, horizon: int) -> np.ndarray:
     """Return the consecutive days from the first date to `horizon` days after the last."""
-    return np.arange(date[0], date[-1] + horizon + 1)
+    return np.arange(date[0], date[-1] + (horizon + 1) * DAY, DAY)
