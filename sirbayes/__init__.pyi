@@ -1,6 +1,7 @@
 from .data import Series as Series
 from .data import read as read
 from .data import read_all as read_all
+from .dynamics import simulate as simulate
 from .errors import DataError as DataError
 from .errors import FitError as FitError
 from .errors import ModelError as ModelError

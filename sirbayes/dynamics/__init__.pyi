@@ -1,3 +1,11 @@
+from ._daily_rates import daily_vital_rates as daily_vital_rates
 from ._flows import Flow as Flow
 from ._flows import FlowTable as FlowTable
 from ._flows import flow_table as flow_table
+from ._simulate import Simulation as Simulation
+from ._simulate import simulate as simulate
+from ._sir_analysis import Sech2Curve as Sech2Curve
+from ._sir_analysis import SirAnalysis as SirAnalysis
+from ._trajectory import Trajectory as Trajectory
+from ._trend import Trend as Trend
+from ._trend import fit_trend as fit_trend

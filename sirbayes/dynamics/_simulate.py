@@ -1,0 +1,119 @@
+"""Running every scenario of a simulation file."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from sirbayes._text import did_you_mean
+from sirbayes._toml_files import load_toml
+from sirbayes.dynamics._simulation_file import Scenario, read_scenarios
+from sirbayes.dynamics._trajectory import Trajectory, run_scenario
+from sirbayes.errors import FitError, ModelError, SirbayesWarning
+
+SUMMARY_KEYS = ("peak_day", "peak_infected", "end_day", "attack_rate", "max_error")
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """The result of `simulate`. `simulation[name]` is the `Trajectory` of one scenario.
+
+    Attributes
+    ----------
+    scenarios : dict of Trajectory, by name
+    description : str
+    figures : tuple of str, or None
+        The figures that the file asks the command line for.
+    """
+
+    scenarios: dict[str, Trajectory]
+    description: str = ""
+    figures: tuple[str, ...] | None = None
+
+    def __getitem__(self, name: str) -> Trajectory:
+        if name not in self.scenarios:
+            raise _unknown_scenario(name, list(self.scenarios))
+        return self.scenarios[name]
+
+    def __repr__(self) -> str:
+        return f"Simulation\n{self.summary()}"
+
+    def summary(self) -> pd.DataFrame:
+        """Return peak, end day (NaN if not reached), attack rate and error, by scenario."""
+        rows = [[getattr(run, key) for key in SUMMARY_KEYS] for run in self.scenarios.values()]
+        index = pd.Index(list(self.scenarios), name="scenario")
+        return pd.DataFrame(rows, index=index, columns=list(SUMMARY_KEYS), dtype=float)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return every trajectory in one table, with a `scenario` column."""
+        tables = {name: run.table for name, run in self.scenarios.items()}
+        return pd.concat(tables, names=["scenario"]).reset_index(0).reset_index(drop=True)
+
+
+def simulate(
+    source: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    /,
+    *,
+    only: str | Sequence[str] = (),
+    **settings: Any,
+) -> Simulation:
+    """Simulate a compartment model with known rates.
+
+    Parameters
+    ----------
+    source : name, path or mapping, optional
+        A ready-made simulation, a simulation file, or the content of one.
+    only : str or list of str
+        The scenarios to run; all by default. The name of a sweep selects all of its runs.
+    **settings
+        Keys of a simulation file, which override it in every scenario.
+
+    Examples
+    --------
+    >>> simulate("curitiba-2020").summary()  # doctest: +SKIP
+    >>> simulate(population=1e6, r0=2.5, infectious_period=7)["baseline"].peak_day
+    66.5
+    """
+    if source is None:
+        content, settings, place = settings, {}, "The settings"
+    elif isinstance(source, Mapping):
+        content, place = dict(source), "The simulation"
+    else:
+        content, place = load_toml(source, "simulation"), os.fspath(source)
+        if {"dynamics", "transmission", "cases", "deaths"} & set(content):
+            raise ModelError(
+                f"{place} is a model for `sirbayes fit --model`, and has nothing to simulate. "
+                "`sirbayes models` lists the simulations."
+            )
+    scenarios = _selected(read_scenarios(content, settings, place), only)
+
+    runs = {}
+    for name, scenario in scenarios.items():
+        try:
+            runs[name] = run_scenario(name, scenario)
+        except (ModelError, FitError) as error:
+            raise type(error)(f"Scenario {name!r}: {error}") from None
+        for note in runs[name].notes:
+            warnings.warn(f"Scenario {name!r}: {note}", SirbayesWarning, stacklevel=2)
+    figures = content.get("figures")
+    return Simulation(
+        runs, content.get("description", ""), None if figures is None else tuple(figures)
+    )
+
+
+def _selected(scenarios: dict[str, Scenario], only: str | Sequence[str]) -> dict[str, Scenario]:
+    chosen = {}
+    for wanted in [only] if isinstance(only, str) else only:
+        found = {name: s for name, s in scenarios.items() if f"{name}/".startswith(f"{wanted}/")}
+        if not found:
+            raise _unknown_scenario(wanted, list(scenarios))
+        chosen |= found
+    return chosen or scenarios
+
+
+def _unknown_scenario(name: str, known: list[str]) -> ModelError:
+    hint = did_you_mean(str(name), known) or f" Use one of {', '.join(known[:20])}."
+    return ModelError(f"There is no scenario {name!r}.{hint}")
