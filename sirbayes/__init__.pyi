@@ -1,3 +1,4 @@
+from .classical import classic as classic
 from .data import Series as Series
 from .data import read as read
 from .data import read_all as read_all

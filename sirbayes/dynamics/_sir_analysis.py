@@ -161,13 +161,13 @@ class SirAnalysis:
     def _is_small(self) -> bool:
         return self.final_removed() <= _SMALL_EPIDEMIC * self.threshold
 
-    def _removed(self, day: np.ndarray, integrator: str) -> np.ndarray:
-        def removals(_time: float, removed: np.ndarray) -> np.ndarray:
-            # expm1 keeps a few infected persons from vanishing beside millions of susceptible.
-            ever_infected = self.infected - self.susceptible * np.expm1(-removed / self.threshold)
-            return self.gamma * (ever_infected - removed)
+    def _removal_rate(self, _time: float, removed: np.ndarray) -> np.ndarray:
+        # expm1 keeps a few infected persons from vanishing beside millions of susceptible.
+        ever_infected = self.infected - self.susceptible * np.expm1(-removed / self.threshold)
+        return self.gamma * (ever_infected - removed)
 
-        return solve(removals, np.zeros(1), day, integrator)[:, 0]
+    def _removed(self, day: np.ndarray, integrator: str) -> np.ndarray:
+        return solve(self._removal_rate, np.zeros(1), day, integrator)[:, 0]
 
     def _second_order(self) -> Sech2Curve:
         if self.infected == 0:
