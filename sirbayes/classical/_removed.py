@@ -10,6 +10,7 @@ from sirbayes.dynamics import SirAnalysis
 from sirbayes.errors import DataError, FitError
 
 _FEWEST_POINTS = 6
+_FASTEST_REMOVAL = 2.0  # per day
 _TOLERATED_ERROR = 0.1  # root mean square, as a share of the total
 
 
@@ -68,10 +69,13 @@ def reduced_ode(
             "Removals alone do not determine γ, r0 and the initial counts: very different values "
             "fit as well. Fix --infectious-period before reading anything into them."
         )
+        if epidemic.gamma > 0.95 * _FASTEST_REMOVAL:
+            inputs.note(f"γ stopped at the limit of the search, {_FASTEST_REMOVAL:g} a day.")
     if rmse > _TOLERATED_ERROR * np.ptp(total):
         inputs.note(f"The curve misses the data by {rmse:,.0f} persons; one wave does not fit.")
-    if np.diff(fitted)[-1] / np.diff(day)[-1] >= (np.diff(fitted) / np.diff(day)).max():
-        inputs.note("The data end before the peak, so they do not determine the final size.")
+    pace = np.diff(fitted) / np.diff(day)
+    if pace[-1] > pace.max() / 2:
+        inputs.note("The wave has not fallen to half its height, so the final size is a guess.")
     if epidemic.susceptible > (inputs.series.population or np.inf):
         inputs.note(
             f"The fit needs {epidemic.susceptible:,.0f} susceptible, more than the population."
@@ -119,7 +123,7 @@ def _fit(day: np.ndarray, total: np.ndarray, gamma: float | None) -> SirAnalysis
         (removal * np.log(r0), -5, 5),
         np.log(size) + np.log([1 / (1 - r0**-2) / removal, 1e-3, 1e8]),
         np.log(size) + np.log([growth * np.exp(-min(growth * middle, 15)), 1e-12, 1e2]),
-        np.log([removal, 1e-3, 10]),
+        np.log([removal, 1e-3, _FASTEST_REMOVAL]),
     ]
     guess, low, high = np.array(unknowns[: 3 if gamma else 4]).T
     result = least_squares(

@@ -50,6 +50,11 @@ def sech2(
         squared_error = float(((height - curve.daily(time)) ** 2).sum())
         if not time[0] <= curve.peak_day <= time[-1]:
             inputs.note(f"The peak of {name} lies outside the data, so its height is a guess.")
+        elif curve.daily(time[-1]) > curve.height / 2:
+            inputs.note(
+                f"The curve of {name} has not fallen to half its height when the data end, so "
+                "its peak and total are a guess: a pause looks the same as a peak."
+            )
         if squared_error > (1 - _LEAST_EXPLAINED) * len(height) * height.var():
             inputs.note(
                 f"The curve explains under {_LEAST_EXPLAINED:.0%} of the variation in {name}. "

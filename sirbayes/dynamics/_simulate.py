@@ -52,6 +52,10 @@ class Simulation:
         tables = {name: run.table for name, run in self.scenarios.items()}
         return pd.concat(tables, names=["scenario"]).reset_index(0).reset_index(drop=True)
 
+    def _warnings(self) -> list[str]:
+        runs = self.scenarios.values()
+        return [f"Scenario {run.name!r}: {note}" for run in runs for note in run.notes]
+
 
 def simulate(
     source: str | os.PathLike[str] | Mapping[str, Any] | None = None,
@@ -77,6 +81,18 @@ def simulate(
     >>> simulate(population=1e6, r0=2.5, infectious_period=7)["baseline"].peak_day
     66.5
     """
+    simulation = run_simulation(source, settings, only)
+    for warning in simulation._warnings():
+        warnings.warn(warning, SirbayesWarning, stacklevel=2)
+    return simulation
+
+
+def run_simulation(
+    source: str | os.PathLike[str] | Mapping[str, Any] | None,
+    settings: dict[str, Any],
+    only: str | Sequence[str],
+) -> Simulation:
+    """Simulate, leaving the notes for the caller to show."""
     if source is None:
         content, settings, place = settings, {}, "The settings"
     elif isinstance(source, Mapping):
@@ -96,8 +112,6 @@ def simulate(
             runs[name] = run_scenario(name, scenario)
         except (ModelError, FitError) as error:
             raise type(error)(f"Scenario {name!r}: {error}") from None
-        for note in runs[name].notes:
-            warnings.warn(f"Scenario {name!r}: {note}", SirbayesWarning, stacklevel=2)
     figures = content.get("figures")
     return Simulation(
         runs, content.get("description", ""), None if figures is None else tuple(figures)

@@ -1,0 +1,143 @@
+"""`sirbayes simulate`: run the scenarios of a simulation file."""
+
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sirbayes.cli._console import say, tell
+
+if TYPE_CHECKING:
+    from sirbayes.dynamics import Simulation, Trajectory
+
+_FIGURES = ("compartments", "comparison", "r0", "phase-plane", "reduced-ode", "integrator-error")
+
+
+@click.command("simulate", short_help="Simulate epidemics with known rates.")
+@click.argument("source", metavar="NAME|FILE")
+@click.option("--out", required=True, metavar="DIR", type=Path, help="The folder for the results.")
+@click.option("--scenario", "only", multiple=True, metavar="NAME", help="Run only these.")
+@click.option(
+    "--set",
+    "assignments",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Change a key of the file in every scenario. Repeatable.",
+)
+@click.option(
+    "--figure",
+    "figures",
+    multiple=True,
+    type=click.Choice([*_FIGURES, "all", "none"]),
+    help="Draw these in place of the usual ones. Repeatable.",
+)
+@click.option("--figure-format", type=click.Choice(["png", "svg", "pdf"]), default="png")
+def command(
+    source: str,
+    out: Path,
+    only: tuple[str, ...],
+    assignments: tuple[str, ...],
+    figures: tuple[str, ...],
+    figure_format: str,
+) -> None:
+    """Simulate epidemics with known rates, from a ready-made file or your own.
+
+    Writes trajectory.csv, summary.json and figures/. `sirbayes models` lists the ready-made
+    files, and docs/simulate.md describes their keys.
+
+    \b
+    Examples:
+      sirbayes simulate sao-paulo-2020 --out runs/sao-paulo
+      sirbayes simulate curitiba-2020 --scenario july --set days=90 --out runs/july
+      sirbayes simulate town.toml --set 'sweep.r0=[1.2, 2, 3]' --out runs/town
+    """
+    from sirbayes._output import output_folder, write_csv, write_json
+    from sirbayes.dynamics._simulate import run_simulation
+
+    simulation = run_simulation(source, _settings(assignments), only)
+    for warning in simulation._warnings():
+        tell(f"Warning: {warning}")
+    summary = {
+        "format": 1,
+        "description": simulation.description,
+        "scenarios": {name: _summary(run) for name, run in simulation.scenarios.items()},
+    }
+    with output_folder(out) as folder:
+        write_csv(simulation.to_frame(), folder / "trajectory.csv", digits=12)
+        (folder / "figures").mkdir()
+        if "none" not in figures:
+            _draw(simulation, figures, folder / "figures", figure_format)
+        write_json(summary, folder / "summary.json")
+    _print(simulation)
+    say(f"Results are in {out}")
+
+
+def _settings(assignments: tuple[str, ...]) -> dict[str, Any]:
+    settings: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals):
+            raise click.UsageError(f"--set {assignment} is not KEY=VALUE, as in --set days=90.")
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            value = text  # a bare word, such as euler
+        *parents, last = key.split(".")
+        table = settings
+        for parent in parents:
+            table = table.setdefault(parent, {})
+            if not isinstance(table, dict):
+                raise click.UsageError(f"--set gives both {parent} and {key}. Keep one.")
+        table[last] = value
+    return settings
+
+
+def _summary(run: "Trajectory") -> dict[str, Any]:
+    from sirbayes.dynamics._simulate import SUMMARY_KEYS
+
+    summary = {key: getattr(run, key) for key in SUMMARY_KEYS}
+    if analysis := run.analysis:
+        summary["theory"] = {
+            "threshold": analysis.threshold,
+            "reproduction_number": analysis.reproduction_number,
+            "peak_infected": analysis.peak_infected,
+            "final_susceptible": analysis.final_susceptible(),
+        }
+    return summary | {"notes": run.notes, "settings": run.settings}
+
+
+def _draw(simulation: "Simulation", asked: tuple[str, ...], folder: Path, suffix: str) -> None:
+    from sirbayes.report._simulation_figures import default_figures, draw_simulation
+    from sirbayes.report._style import save_figure
+
+    names = asked or simulation.figures
+    if names is None:
+        names = tuple(default_figures(simulation))
+    has_theory = any(run.analysis for run in simulation.scenarios.values())
+    for name in _FIGURES if "all" in names else names:
+        # Unless it was asked for by name, skip a figure that these scenarios cannot have.
+        if has_theory or name != "reduced-ode" or name in asked:
+            save_figure(draw_simulation(simulation, name), folder / f"{name}.{suffix}")
+
+
+def _print(simulation: "Simulation") -> None:
+    rows = [("Scenario", "Peak day", "Peak infected", "End day", "Attack rate", "Step error")]
+    for name, run in simulation.scenarios.items():
+        rows.append((
+            name,
+            f"{run.peak_day:g}",
+            _persons(run.peak_infected),
+            "not reached" if run.end_day is None else f"{run.end_day:g}",
+            f"{run.attack_rate:.3%}",
+            _persons(run.max_error),
+        ))  # fmt: skip
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    if simulation.description:
+        say(simulation.description)
+    for name, *cells in rows:
+        say("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
+
+
+def _persons(count: float) -> str:
+    return f"{count:,.0f}" if count >= 100 else f"{count:.3g}"
