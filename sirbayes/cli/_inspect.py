@@ -1,0 +1,77 @@
+"""`sirbayes inspect`: show how the input is read, without fitting anything."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from sirbayes.cli._console import EXIT_UNRELIABLE, say, tell
+from sirbayes.cli._data_options import DataArguments, data_options
+from sirbayes.errors import DataError
+
+if TYPE_CHECKING:
+    from sirbayes.data._localities import Localities
+
+_LOCALITIES_PER_WRITE = 100
+
+
+@click.command("inspect", short_help="Show how a file is understood, and its problems.")
+@data_options
+@click.option("--csv", "as_csv", is_flag=True, help="Print the counts as reported, as tidy CSV.")
+def command(data: DataArguments, as_csv: bool) -> None:
+    """Show what was understood of DATA and why, its localities, and its problems.
+
+    DATA is one or more files or http(s) URLs, or - for standard input. The flags from
+    --date-column on are needed only when a message asks for one.
+
+    \b
+    Examples:
+      sirbayes inspect caso.csv
+      sirbayes inspect caso.csv --locality Aracaju
+      sirbayes inspect confirmed.csv deaths.csv --locality Brazil --csv > brazil.csv
+    """
+    from sirbayes.data._inspection import describe
+    from sirbayes.data._read import open_localities
+
+    found = open_localities(data.sources, data.localities, **data.options)
+    _require_a_usable_locality(found)
+    if as_csv:
+        _print_csv(found)
+    else:
+        for line in describe(found):
+            say(line)
+    if found.failed:
+        click.get_current_context().exit(EXIT_UNRELIABLE)
+
+
+def _require_a_usable_locality(found: "Localities") -> None:
+    for name in found:
+        try:
+            found[name]
+        except DataError:
+            continue
+        return
+    raise next(iter(found.failed.values()))
+
+
+def _print_csv(found: "Localities") -> None:
+    import itertools
+
+    import pandas as pd
+
+    from sirbayes._output import csv_text
+
+    for dataset in found.datasets:
+        tell(dataset.summary)
+    columns = ["locality", "date", "cases", "deaths", "new_cases", "new_deaths"]
+    columns += ["active"] * any("active" in dataset.feeds for dataset in found.datasets)
+    say(",".join(columns))
+    for names in itertools.batched(found, _LOCALITIES_PER_WRITE):
+        frames = []
+        for name in names:
+            try:
+                frames.append(found[name].to_frame())
+            except DataError as error:
+                tell(f"Left out {name!r}: {error}")
+        if frames:
+            table = pd.concat(frames).reindex(columns=columns)
+            say(csv_text(table, header=False, digits=12).removesuffix("\n"))

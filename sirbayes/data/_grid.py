@@ -1,0 +1,120 @@
+"""Finding the header among titles and notes, in rows of text cells."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sirbayes.data._dates import dated_headers, looks_like_date
+from sirbayes.data._headers import meaning_of
+from sirbayes.data._numbers import looks_like_number
+from sirbayes.data._table import Column, NoSeriesError, Table, trim
+from sirbayes.errors import DataError
+
+HEADER_SEARCH_ROWS = 100
+MAX_COLUMNS = 40_000
+MAX_CELLS = 400_000_000
+
+
+@dataclass(frozen=True)
+class Header:
+    row: int
+    names: list[str]
+    titles: tuple[str, ...]
+
+
+def check_size(name: str, rows: int, columns: int, limit: int = MAX_CELLS) -> None:
+    if columns > MAX_COLUMNS or rows * columns > limit:
+        raise DataError(
+            f"{name} is too large: it spans {rows:,} rows and {columns:,} columns, and the limits "
+            f"are {MAX_COLUMNS:,} columns and {limit:,} cells. Keep only the part that you need."
+        )
+
+
+def find_header(name: str, top: Sequence[Sequence[str]]) -> Header:
+    """Take the most header-like of the rows that come before the first row of data."""
+    check_size(name, len(top), max(map(len, top), default=0))
+    rows = [[trim(cell) for cell in row] for row in top]
+    scores: dict[int, tuple[int, int]] = {}
+    for index, row in enumerate(rows):
+        filled = [cell for cell in row if cell]
+        if len(dated_headers(row)) >= 3 and not _is_data_with_several_dates(row):
+            scores = {index: (len(filled), 0)}
+            break
+        dates = sum(map(looks_like_date, filled))
+        numbers = sum(map(looks_like_number, filled))
+        if numbers and (dates or numbers > 1) and (scores or len(filled) > 2):
+            break
+        is_tags = all(cell.startswith("#") for cell in filled)
+        if len(row) > 1 and filled and not is_tags and not numbers and 2 * dates < len(filled):
+            known = sum(meaning_of(cell).role != "unknown" for cell in filled)
+            scores[index] = (len(filled), known)
+    if not scores:
+        raise NoSeriesError(
+            f"{name} has no header row. It needs one that names the columns, such as "
+            "date,new_cases,new_deaths. If it has one, pass --separator."
+        )
+    # Of equals the later wins, since titles come first.
+    best = max(scores, key=lambda index: (scores[index], index))
+    names = rows[best]
+    if best + 1 in scores and _spans(names, rows[best + 1]):
+        best += 1
+    if best and _spans(rows[best - 1], rows[best]):
+        names = _joined(rows[best - 1], rows[best])
+    titles = tuple(" ".join(row).strip() for row in rows[:best] if any(row))
+    return Header(best, [" ".join(cell.split()) for cell in names], titles)
+
+
+def _is_data_with_several_dates(row: Sequence[str]) -> bool:
+    dated = dated_headers(row)
+    return any(looks_like_number(cell) for i, cell in enumerate(row) if i not in dated)
+
+
+def _spans(upper: Sequence[str], lower: Sequence[str]) -> bool:
+    """Say whether a row groups the repeated headers below it, as merged cells do."""
+    filled = [cell for cell in lower if cell]
+    return len(set(filled)) < len(filled) and len({cell for cell in upper[1:] if cell}) > 1
+
+
+def _joined(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
+    names, group = [], ""
+    for above, below in itertools.zip_longest(upper, lower, fillvalue=""):
+        group = above or group
+        names.append(f"{group} {below}" if below else above)
+    return names
+
+
+def table_from_rows(name: str, rows: list[list[str]], position: Callable[[int], str]) -> Table:
+    header = find_header(name, rows[:HEADER_SEARCH_ROWS])
+    width, first = len(header.names), header.row + 1
+    body = rows[first:]
+    for index, row in enumerate(body, first):
+        if len(row) > width and any(map(trim, row[width:])) and _has_data(row):
+            raise DataError(
+                f"{name}, {position(index)}: there are {len(row)} cells under {width} headers. "
+                "Put quotation marks around any name or number that holds the separator."
+            )
+    short = [index for index, row in enumerate(body, first) if len(row) < width and _has_data(row)]
+    notes = [
+        f"Cells missing at the end of {position(index)} count as blank." for index in short[:3]
+    ]
+
+    def column(index: int) -> Column:
+        def encode() -> tuple[np.ndarray, list[str]]:
+            seen: dict[str, int] = {}
+            cells = (trim(row[index]) if index < len(row) else "" for row in body)
+            codes = np.fromiter((seen.setdefault(cell, len(seen)) for cell in cells), np.int32)
+            return codes, list(seen)
+
+        return Column(header.names[index], encode)
+
+    columns = [column(index) for index in range(width)]
+    origin = np.arange(first, len(rows))
+    return Table(name, columns, origin, position, "text", header.titles, notes=tuple(notes))
+
+
+def _has_data(row: Sequence[str]) -> bool:
+    cells = [trim(cell) for cell in row]
+    numbers = sum(map(looks_like_number, cells))
+    return numbers > 1 or (numbers == 1 and any(map(looks_like_date, cells)))

@@ -1,0 +1,229 @@
+"""What a header says about its column, worked out word by word."""
+
+import functools
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from sirbayes.data import _vocabulary as known
+
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
+_WINDOW = re.compile(r"\b(7|14|seven) ?(d|days?|dias|giorni)\b")
+_PER_PEOPLE = re.compile(r"\b(100 ?(k|000)|1 ?m\b|1000|(per|por) (\d|pop|cent))")
+_PER_DAY = re.compile(r"\b(per|por|by|al|no|do|del) (day|dia|giorno)\b|\b24 ?(h|hours|horas)\b")
+_PER_WEEK = re.compile(r"\b(per|por|by|na|this) (week|semana|settimana)\b")
+_PREVALENCE = re.compile(r"\bin bed\b|\btotale positivi\b|\bcurrent(ly)?\b")
+_DISEASE = re.compile(r"\b(covid 19|cov 2|2019 ncov)\b")
+
+_COUNT_WORDS = (known.CASES | known.CASE_SYNONYMS | known.DEATHS | known.ACTIVE | known.VALUE) | (
+    known.CUMULATIVE | known.TOTAL | known.NEW | known.FILLER
+)
+_TIME_WORDS = known.DATE | known.WEEK | known.MONTH | known.YEAR
+_PLACE_WORDS = frozenset().union(*known.PLACE_LEVELS)
+_NOT_NAMES = (
+    _COUNT_WORDS | known.WEAK_CASE_SYNONYMS | known.WEEKLY | known.QUALIFIERS | known.DATE
+) - {"new", "nova", "novo", "nueva", "nuevo", "ms"}
+# Headers such as NOVOSCASOS or coduf run these together.
+_JOINABLE = (
+    _COUNT_WORDS | _TIME_WORDS | _PLACE_WORDS | known.CODE | known.POPULATION | known.RATE
+) | known.NOT_CASES_OR_DEATHS
+GENERIC_LEVEL = len(known.PLACE_LEVELS) - 1
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """The reading of one header.
+
+    Attributes
+    ----------
+    role : str
+        count, value (a count of something unnamed), rate, other (a number that we do not use),
+        date, week, month, year, vintage, place, code, kind, population, indicator, stratum,
+        observed or unknown.
+    measure : str or None
+        cases, deaths or active.
+    style : str or None
+        cumulative, daily, weekly, or total, which people write for either.
+    level : int or None
+        For places and their codes, the position in `PLACE_LEVELS`.
+    extra : int
+        How many words were not understood or narrow the meaning. The plainest header wins.
+    """
+
+    role: str
+    words: frozenset[str]
+    measure: str | None = None
+    style: str | None = None
+    level: int | None = None
+    extra: int = 0
+
+
+def _unaccented(text: str) -> str:
+    if text.isascii():
+        return text
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
+def fold(text: str) -> str:
+    """Reduce a name to what stays the same across case, accents, spacing and punctuation."""
+    return re.sub(r"[\W_]+", "", _unaccented(text).casefold()) or text
+
+
+def words_of(text: str) -> list[str]:
+    found = _WORD.findall(_unaccented(text.replace("º", "").replace("°", "")))
+    return [part for word in found for part in _separated(word.lower())]
+
+
+def _separated(word: str) -> list[str]:
+    if word not in _JOINABLE and word not in known.QUALIFIERS and 5 <= len(word) <= 40:
+        for cut in range(3, len(word) - 1):
+            if word[:cut] in _JOINABLE and set(rest := _separated(word[cut:])) <= _JOINABLE:
+                return [word[:cut], *rest]
+    return [word]
+
+
+@functools.lru_cache(maxsize=4096)
+def meaning_of(header: str) -> Meaning:
+    ordered = words_of(header[:200])
+    phrase = _DISEASE.sub("covid", " ".join(ordered))
+    words = frozenset(phrase.split())
+    if phrase in ("as of", "asof", "as of date", "vintage"):
+        return Meaning("vintage", words)
+    if phrase in ("reporting", "observed", "is observed"):
+        return Meaning("observed", words)
+    return (
+        _count(header, phrase, words)
+        or _population(words)
+        or _place(ordered, words)
+        or _time(words)
+        or _remaining(phrase, words)
+    )
+
+
+def _measure(phrase: str, words: frozenset[str]) -> str | None:
+    if words & known.DEATHS:
+        return "deaths"
+    if words & known.ACTIVE or _PREVALENCE.search(phrase):
+        return "active"
+    if words & (known.CASES | known.CASE_SYNONYMS | known.WEAK_CASE_SYNONYMS):
+        return "cases"
+    return None
+
+
+def _style(phrase: str, words: frozenset[str]) -> str | None:
+    if words & known.CUMULATIVE or re.search(r"\b(to date|so far)\b", phrase):
+        return "cumulative"
+    if words & known.WEEKLY or _PER_WEEK.search(phrase):
+        return "weekly"
+    if words & known.NEW or _PER_DAY.search(phrase):
+        return "daily"
+    return "total" if words & known.TOTAL else None
+
+
+def _is_rate(phrase: str, words: frozenset[str]) -> bool:
+    return bool(words & known.RATE or _WINDOW.search(phrase) or _PER_PEOPLE.search(phrase))
+
+
+def _count(header: str, phrase: str, words: frozenset[str]) -> Meaning | None:
+    measure, style = _measure(phrase, words), _style(phrase, words)
+    if measure is None:
+        return None
+    # "onset_date" and "data do óbito" are dates; "deaths by date of death" is a count.
+    ends = phrase.split()
+    if {ends[0], ends[-1]} & {"date", "data", "fecha", "dt"} and not (
+        style or words & {"by", "por", "cases", "deaths", "casos", "obitos"}
+    ):
+        return Meaning("date", words, extra=1)
+    if words & known.KIND and len(words) == 2:
+        return Meaning("indicator", words)
+    plain = _PER_WEEK.sub("", _PER_DAY.sub("", _PREVALENCE.sub("", phrase)))
+    extra = len(set(plain.split()) - _COUNT_WORDS)
+    if measure == "deaths" and words & known.CASES:
+        extra += 1
+    if _is_rate(phrase, words) or "%" in header:
+        role = "rate"
+    elif (
+        words & known.NOT_CASES_OR_DEATHS
+        or (measure == "active" and style in ("daily", "weekly", "cumulative"))
+        or (measure != "deaths" and "hospital" in words)
+    ):
+        role = "other"
+    else:
+        role = "count"
+    return Meaning(role, words, measure, style, extra=extra)
+
+
+def _population(words: frozenset[str]) -> Meaning | None:
+    rest = words - known.POPULATION_FILLER - known.FILLER - known.TOTAL - known.VALUE
+    rest = frozenset(word for word in rest if not re.fullmatch(r"(19|20)\d\d", word))
+    return Meaning("population", words) if rest and rest <= known.POPULATION else None
+
+
+def _place(ordered: list[str], words: frozenset[str]) -> Meaning | None:
+    levels = [i for word in ordered for i, names in enumerate(known.PLACE_LEVELS) if word in names]
+    rest = words - _PLACE_WORDS - known.FILLER - known.PLACE_FILLER
+    level = (
+        min(levels, default=None) if levels[-1:] == [GENERIC_LEVEL] else next(iter(levels), None)
+    )
+    if admin := re.fullmatch(r"adm(?:in)? ?([0-3])(?: name)?", " ".join(ordered)):
+        return Meaning("place", words, level=(1, 3, 5, 6)[int(admin[1])])
+    if words & known.CODE and not words & _TIME_WORDS:
+        is_plain = all(word in known.CODE or word.isdigit() or word == "alpha" for word in rest)
+        return Meaning("code", words, level=level) if is_plain and words != {"id"} else None
+    if levels and rest and rest <= known.KIND:
+        return Meaning("kind", words)
+    if levels and not rest:
+        return Meaning("place", words, level=level)
+    if words and words <= {"name", "nome", "nombre", "nom"}:
+        return Meaning("place", words, level=GENERIC_LEVEL, extra=1)
+    return None
+
+
+def _time(words: frozenset[str]) -> Meaning | None:
+    understood = _TIME_WORDS | known.FILLER | known.EPIDEMIOLOGICAL | known.START | known.END
+    extra = len(words - understood - {"iso"}) + 2 * bool(words & known.UPDATE)
+    extra += bool(words & {"last", "latest"})
+    if words & known.WEEK and not words & (known.DATE | known.START | known.END):
+        return Meaning("week", words, extra=extra)
+    if words & (known.DATE | known.WEEK | known.UPDATE) or (words and words <= understood):
+        for role, names in (("month", known.MONTH), ("year", known.YEAR)):
+            if words & names and not words & (known.DATE | known.WEEK):
+                return Meaning(role, words)
+        if words - known.FILLER:
+            return Meaning("date", words, extra=extra)
+    return None
+
+
+def _remaining(phrase: str, words: frozenset[str]) -> Meaning:
+    style = _style(phrase, words)
+    if words & known.STRATUM:
+        return Meaning("stratum", words)
+    if words & known.INDICATOR:
+        return Meaning("indicator", words)
+    if words & known.NOT_CASES_OR_DEATHS and not words & {"long"} or words == {"long"}:
+        return Meaning("other", words)
+    if _is_rate(phrase, words) and words - {"ma", "mm", "pc", "tx"}:
+        return Meaning("rate", words)
+    if (style or words & known.VALUE) and words <= _COUNT_WORDS | known.WEEKLY:
+        return Meaning("value", words, style=style)
+    return Meaning("unknown", words)
+
+
+def split_place(header: str) -> tuple[str, str]:
+    """Split a header such as "new_cases_New York" into "New York" and "new_cases"."""
+    spans = list(_WORD.finditer(_unaccented(header := unicodedata.normalize("NFC", header))))
+    is_name = [
+        span[0] in ("MS", "PA", "AL")
+        or not (span[0].isdigit() or set(_separated(span[0].lower())) <= _NOT_NAMES - {"ms"})
+        for span in spans
+    ]
+    # "New" belongs to the count when it touches the count's noun from the left or ends the header.
+    for index, span in enumerate(spans):
+        if span[0].lower() in known.NEW and is_name[index]:
+            after = spans[index + 1][0].lower() if index + 1 < len(spans) else ""
+            is_name[index] = bool(after) and after not in _NOT_NAMES and span[0].istitle()
+    named = [span for span, keep in zip(spans, is_name, strict=True) if keep]
+    if not named:
+        return "", header
+    start, end = named[0].start(), named[-1].end()
+    return header[start:end], f"{header[:start]} {header[end:]}".strip(" _-.:()[]/")

@@ -1,0 +1,169 @@
+"""Populations from a number, a mapping, a file of their own or a column of the data."""
+
+import numbers
+import os
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sirbayes._text import did_you_mean
+from sirbayes.data._directory import Directory, Entry, own_spellings, qualified_keys
+from sirbayes.data._headers import fold
+from sirbayes.data._load import load_tables
+from sirbayes.data._numbers import is_numeric, parse_numbers
+from sirbayes.data._options import ReadingOptions
+from sirbayes.data._places import Place, PlaceColumns, assign_places, find_place_columns
+from sirbayes.data._table import Table, listed
+from sirbayes.errors import DataError
+
+type PopulationLike = float | str | os.PathLike[str] | Mapping[str, float] | pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class _Listing:
+    place: Place
+    people: float  # NaN where blank or unreadable
+    where: str
+
+
+class PopulationTable:
+    """Populations by place, found under either form of a name: Aracaju or Aracaju/SE."""
+
+    def __init__(self, table: Table) -> None:
+        self.name = table.name
+        self._names: list[str] = []
+        self._index: dict[tuple[str, str], list[_Listing]] = defaultdict(list)
+        for listing in _listings(table):
+            place = listing.place
+            self._names.append(place.path[-1])
+            keys = [("exact", place.path[-1]), ("base", fold(place.base))]
+            keys += [("qualified", key) for key in qualified_keys(place)]
+            keys += [("other", key) for key in own_spellings(place) | set(map(fold, place.codes))]
+            for key in keys:
+                self._index[key].append(listing)
+
+    def find(self, entry: Entry, name: str, directory: Directory) -> float | None:
+        place = entry.place if name == entry.name and entry.place.path else Place((name,))
+        exact = [("exact", name)]
+        qualified = [("qualified", key) for key in qualified_keys(place)]
+        searches = [qualified, exact] if place.base == name else [exact, qualified]
+        if not place.parents or not directory.namesakes(entry, place.base) or place.base == name:
+            searches.append([("base", fold(place.base))])
+        searches.append([("other", key) for key in own_spellings(place) - {fold(place.base)}])
+        searches.append([("other", fold(name))] if not place.parents else [])
+        searches.append([("exact", code) for code in place.codes])
+        for keys in searches:
+            found = {listing for key in keys for listing in self._index.get(key, ())}
+            if fitting := [listing for listing in found if _may_be_same(place, listing.place)]:
+                return _agreed(name, sorted(fitting, key=lambda listing: listing.where))
+        return None
+
+    def lacks(self, name: str) -> DataError:
+        return DataError(
+            f"{self.name} has no population for {name!r}.{did_you_mean(name, self._names)} "
+            "Add a row for it, or pass a number to --population."
+        )
+
+
+def _may_be_same(place: Place, other: Place) -> bool:
+    """Itabaiana/SE may be the file's Itabaiana, but not its Itabaiana/PB."""
+    if not (place.parents and other.parents) or fold(place.base) != fold(other.base):
+        return True
+    nearest = [qualified_keys(Place((p.parents[0], p.base))) for p in (place, other)]
+    return bool(nearest[0] & qualified_keys(other) and nearest[1] & qualified_keys(place)) or (
+        len(place.parents) != len(other.parents)
+        and bool(nearest[0] & qualified_keys(other) or nearest[1] & qualified_keys(place))
+    )
+
+
+def _agreed(name: str, found: list[_Listing]) -> float:
+    for listing in found:
+        if not listing.people >= 1:
+            raise DataError(
+                f"{listing.where}: the population of {name!r} is not a number of people. Correct it."
+            )
+    if len({listing.people for listing in found}) > 1:
+        raise DataError(
+            f"The population of {name!r} is ambiguous: see "
+            f"{listed(listing.where for listing in found)}. Keep one, or pass a number."
+        )
+    return found[0].people
+
+
+def _listings(table: Table) -> list[_Listing]:
+    options = ReadingOptions()
+    columns = table.having("population") or [c for c in table.columns[1:] if is_numeric(c)]
+    if not columns or (len(columns) > 1 and not table.having("population")):
+        raise DataError(
+            f"{table.name} has no column of populations among {table.headers}. "
+            "A population file has the columns locality,population."
+        )
+    column = min(columns, key=lambda column: len(column.meaning.words))
+    places = find_place_columns(table, {column}, options)
+    if not places.names:
+        places = PlaceColumns([other for other in table.columns if other is not column][:1], [])
+    if not places.names:
+        raise DataError(f"{table.name} names no places. It needs the columns locality,population.")
+    number, found = assign_places(table, places, None)
+    people = parse_numbers(table, column, _decimal_of_whole_numbers(column.texts)).values
+    distinct = pd.DataFrame({"place": number, "people": people}).drop_duplicates().index
+    return [_Listing(found[number[row]], people[row], table.locate(row)) for row in distinct]
+
+
+def _decimal_of_whole_numbers(texts: list[str]) -> str | None:
+    """Nobody counts people to three decimals, so 657.013 is in thousands."""
+    marks = {text[-4] for text in texts if re.fullmatch(r"\d{1,3}([.,]\d{3})+", text)}
+    return {".": ",", ",": "."}[marks.pop()] if len(marks) == 1 else None
+
+
+def load_population(given: PopulationLike | None) -> float | PopulationTable | None:
+    if given is None:
+        return None
+    if isinstance(given, str):
+        if re.fullmatch(r"[1-9]\d{0,2}([., _]\d{3})+", given):
+            given = re.sub(r"\D", "", given)
+        if re.fullmatch(r"[+-]?(\d+\.?\d*(e[+-]?\d+)?|nan|inf)", given, re.IGNORECASE):
+            given = float(given)
+    if isinstance(given, numbers.Real):
+        if not 1 <= float(given) < np.inf:
+            raise DataError(f"--population is {given:g}. Pass the number of people, or a file.")
+        return float(given)
+    if isinstance(given, Mapping | pd.Series):
+        given = pd.DataFrame(list(given.items()), columns=["locality", "population"])
+    return PopulationTable(load_tables(given, ReadingOptions())[0])
+
+
+def population_in_data(entry: Entry) -> float | None:
+    """Return the last population that the data state. For a sum, all its parts need one."""
+    total = 0.0
+    for leaf in entry.leaves:
+        stated = [_stated(leaf.name, parts) for parts in leaf.strata.values()]
+        if None in stated:
+            return None
+        people = [value for value in stated if value is not None]
+        # Strata repeat the population of their place, or each give their own.
+        total += people[0] if len(set(people)) == 1 else sum(people)
+    return total
+
+
+def _stated(name: str, parts: list) -> float | None:
+    for dataset, unit in reversed(parts):
+        if (column := dataset.population_column) is None:
+            continue
+        numbers = dataset.populations
+        for feed in dataset.feeds.values():
+            rows = feed.row[feed.rows_of(unit)]
+            rows = rows[~np.isnan(numbers.values[rows]) | numbers.unreadable[rows]]
+            if not len(rows):
+                continue
+            if not numbers.values[rows[-1]] >= 1:
+                raise DataError(
+                    f"{dataset.table.locate(rows[-1])}: the population of {name!r} is "
+                    f"{column[rows[-1]]!r}. Correct it, or pass --population."
+                )
+            return float(numbers.values[rows[-1]])
+    return None

@@ -1,0 +1,159 @@
+"""Bringing any layout to one row for each place, date and (perhaps) indicator."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sirbayes.data import _vocabulary as known
+from sirbayes.data._dates import dated_headers
+from sirbayes.data._headers import fold, meaning_of, split_place, words_of
+from sirbayes.data._numbers import is_missing, is_numeric, looks_like_number
+from sirbayes.data._options import MEASURES, ReadingOptions
+from sirbayes.data._table import Column, Table, listed
+from sirbayes.data._timeline import Clock
+from sirbayes.errors import DataError
+
+# Headers of the columns that unpivoting makes.
+DATE_HEADINGS, PLACE_HEADINGS, CELLS = "date", "name", "value"
+
+
+def keep_matching(table: Table, where: dict[str, str]) -> Table:
+    """Apply those of the --where conditions whose column the table has."""
+    for header, wanted in where.items():
+        if (column := table.find(header)) is None:
+            continue
+        matches = {wanted} & set(column.texts) or {
+            text for text in column.texts if fold(text) == fold(wanted)
+        }
+        if not matches:
+            raise DataError(
+                f"{table.name} has no row whose {column.header!r} is {wanted!r}. "
+                f"Give --where one of {listed(column.texts)}."
+            )
+        table = table.take(np.flatnonzero(column.test(matches.__contains__)))
+        table = table.noting(f"Only rows whose {column.header!r} is {wanted!r} are used.")
+    return table
+
+
+def keep_whole_population(table: Table, options: ReadingOptions) -> Table:
+    """Where rows are split by age or sex and also given for everyone, use one or the other."""
+    summed = [column.header for name in options.sum_over if (column := table.find(name))]
+    for header in dict.fromkeys([*summed, *(c.header for c in table.having("stratum"))]):
+        column = table.named(header, "--sum-over")
+        everyone = column.test(lambda text: fold(text) in known.EVERYONE | {"00"})
+        if everyone.any() and not everyone.all():
+            label = column[int(np.argmax(everyone))]
+            table = table.take(np.flatnonzero(everyone != (header in summed)))
+            fate = "are left out of the sum" if header in summed else "are the ones used"
+            table = table.noting(f"Rows whose {header!r} is {label!r} {fate}.")
+    return table
+
+
+def unpivot_dates(table: Table, options: ReadingOptions) -> Table:
+    """Turn one column for each date into one row for each date."""
+    dated = dated_headers([column.header for column in table.columns])
+    if len(dated) < 2 or options.date_column:
+        return table
+    wide = [table.columns[index] for index in dated]
+    kept = [
+        column if column.meaning.role != "date" else Column.of("", column.codes, column.texts)
+        for column in table.columns
+        if column not in set(wide)
+        and not (column.meaning.role in ("count", "value", "rate") and is_numeric(column))
+    ]
+    labels = {DATE_HEADINGS: [column.header for column in wide]}
+    return _unpivot(table, kept, wide, labels).noting("Each date has its own column.")
+
+
+def unpivot_places(table: Table, clock: Clock, options: ReadingOptions) -> Table:
+    """Turn columns such as SP, RJ or Cases_Guinea, Deaths_Guinea into rows for each place."""
+    chosen = {options.count_column(measure) for measure in MEASURES} - {None, "none"}
+    if chosen or options.locality_column:
+        return table
+    if any(len(column.texts) > 1 and not is_numeric(column) for column in table.having("place")):
+        return table
+    others = [c for c in table.columns if c not in clock.sources and c.header]
+    counts = [column for column in others if column.meaning.role == "count"]
+    splits = {column: split_place(column.header) for column in counts}
+    splits = {
+        column: (place, rest)
+        for column, (place, rest) in splits.items()
+        if meaning_of(rest).role == "count" and is_numeric(column)
+    }
+    if len({place for place, _ in splits.values() if place}) > 1:
+        labels = {
+            PLACE_HEADINGS: [place or "Total" for place, _ in splits.values()],
+            "indicator": [rest for _, rest in splits.values()],
+        }
+        wide = list(splits)
+    elif not counts:
+        wide = [column for column in others if _may_be_place(column) and is_numeric(column)]
+        if sum(column.meaning.role == "unknown" for column in wide) < 2:
+            return table
+        labels = {PLACE_HEADINGS: [column.header for column in wide]}
+    else:
+        return table
+    kept = [
+        column
+        for column in table.columns
+        if column in clock.sources or not (column in set(wide) or is_numeric(column))
+    ]
+    return _unpivot(table, kept, wide, labels).noting("Each place has its own columns.")
+
+
+def _may_be_place(column: Column) -> bool:
+    """Many places are spelled like a word of ours: SE, Total, Mexico City, Estado de Mexico."""
+    meaning = column.meaning
+    if meaning.role == "value":
+        return meaning.words <= known.TOTAL or column.header.isupper()
+    is_abbreviation = len(column.header) == 2 and column.header.isupper()
+    is_index = column.header.lower().startswith(("unnamed", "index"))
+    return (meaning.role in ("unknown", "place") or is_abbreviation) and not is_index
+
+
+def _unpivot(
+    table: Table, kept: Sequence[Column], wide: Sequence[Column], labels: dict[str, list[str]]
+) -> Table:
+    rows = np.tile(np.arange(len(table)), len(wide))
+    source = np.repeat(np.arange(len(wide), dtype=np.int32), len(table))
+    columns = [
+        *(column.take(rows) for column in kept),
+        *(Column.of(header, source, texts) for header, texts in labels.items()),
+        Column.stacked(CELLS, wide),
+    ]
+    # One number holds both the source's row and its column, so that messages can name the cell.
+    position, width = table.position, len(wide)
+    return replace(
+        table,
+        columns=columns,
+        origin=table.origin[rows] * width + source,
+        position=lambda cell: f"{position(cell // width)}, column {wide[cell % width].header!r}",
+    )
+
+
+def drop_non_data(table: Table, clock: Clock) -> Table:
+    """Drop empty rows, notes, repeated headers and totals. A count with a bad date stays."""
+    dated = clock.readable()
+    if dated.all():
+        return table
+    undated = np.flatnonzero(~dated)
+    rest = table.take(undated)
+    has_number, says_total = np.zeros((2, len(undated)), bool)
+    for column, cells in zip(table.columns, rest.columns, strict=True):
+        has_number |= cells.test(looks_like_number) & (column not in clock.sources)
+        says_total |= cells.test(_is_total)
+    no_digit = ~clock.column.take(undated).test(lambda text: any(map(str.isdigit, text)))
+    in_footer = undated > np.flatnonzero(dated)[-1]
+    summary = has_number & no_digit & (says_total | in_footer)
+    dated[undated[has_number & ~summary]] = True
+    kept = table.take(np.flatnonzero(dated))
+    if not summary.any():
+        return kept
+    first = table.position(int(table.origin[undated[summary][0]]))
+    return kept.noting(f"Totals and footnotes without a date are left out, from {first}.")
+
+
+def _is_total(text: str) -> bool:
+    words = set(words_of(text[:40]))
+    return not is_missing(text) and bool(words & (known.TOTAL | {"sum", "soma", "subtotal"}))

@@ -1,0 +1,186 @@
+"""A table of text cells, whatever it was stored as, that remembers where each row came from.
+
+A column is kept as its distinct texts and one code per row. Dates, numbers and names are then
+parsed once per distinct text, which is what makes a general reader fast on millions of rows.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from sirbayes._text import did_you_mean
+from sirbayes.data._headers import Meaning, fold, meaning_of
+from sirbayes.errors import DataError
+
+type Encoded = tuple[np.ndarray, list[str]]
+
+_PADDING = " \t\r\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
+
+
+class NoSeriesError(DataError):
+    """The table is not one of dated counts. Among several sheets, it is passed over."""
+
+
+def trim(cell: str) -> str:
+    """Remove padding, and the ="..." that keeps spreadsheets from reformatting a cell."""
+    cell = cell.strip(_PADDING)
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
+
+
+def listed(names: Iterable[str], limit: int = 8) -> str:
+    """Quote names for a message, leaving off those past `limit`."""
+    names = list(names)
+    more = f" and {len(names) - limit:,} more" if len(names) > limit else ""
+    return ", ".join(repr(name[:60]) for name in names[:limit]) + more
+
+
+class Column:
+    """A header and its cells, which are encoded only if someone looks at them."""
+
+    def __init__(self, header: str, encode: Callable[[], Encoded]) -> None:
+        self.header = header
+        self._encode = encode
+
+    @classmethod
+    def of(cls, header: str, codes: np.ndarray, texts: Sequence[str]) -> "Column":
+        """Build a column from codes into `texts`, which may be padded or repeat."""
+
+        def encode() -> Encoded:
+            distinct: dict[str, int] = {}
+            recode = [distinct.setdefault(trim(text), len(distinct)) for text in texts]
+            same = len(distinct) == len(texts)
+            return codes if same else np.array(recode, np.int32)[codes], list(distinct)
+
+        return cls(header, encode)
+
+    @classmethod
+    def from_arrow(cls, header: str, cells: pa.ChunkedArray) -> "Column":
+        def encode() -> Encoded:
+            encoded = cells.dictionary_encode().combine_chunks()
+            codes = np.from_dlpack(encoded.indices)
+            return cls.of(header, codes, encoded.dictionary.to_pylist())._encoded
+
+        return cls(header, encode)
+
+    @classmethod
+    def stacked(cls, header: str, columns: Sequence["Column"]) -> "Column":
+        """Put columns end to end."""
+        offsets = np.cumsum([0, *(len(column.texts) for column in columns)]).tolist()
+        codes = np.concatenate([column.codes + offsets[i] for i, column in enumerate(columns)])
+        return cls.of(header, codes, [text for column in columns for text in column.texts])
+
+    @cached_property
+    def _encoded(self) -> Encoded:
+        return self._encode()
+
+    @property
+    def codes(self) -> np.ndarray:
+        return self._encoded[0]
+
+    @property
+    def texts(self) -> list[str]:
+        return self._encoded[1]
+
+    @property
+    def meaning(self) -> Meaning:
+        return meaning_of(self.header)
+
+    def __getitem__(self, row: int) -> str:
+        return self.texts[self.codes[row]]
+
+    def take(self, rows: np.ndarray) -> "Column":
+        def encode() -> Encoded:
+            codes, used = pd.factorize(self.codes[rows])
+            return codes.astype(np.int32), [self.texts[code] for code in used.tolist()]
+
+        return Column(self.header, encode)
+
+    def test(self, holds: Callable[[str], object]) -> np.ndarray:
+        """Say for each row whether its cell passes a test."""
+        return np.array([bool(holds(text)) for text in self.texts], bool)[self.codes]
+
+    def mostly(self, holds: Callable[[str], object], ignoring: Callable[[str], bool]) -> bool:
+        """Say whether at least half of a sample of the cells pass a test."""
+        rows = np.linspace(0, len(self.codes) - 1, min(len(self.codes), 200)).astype(int)
+        sample = [text for row in rows.tolist() if not ignoring(text := self[row])]
+        sample = sample or [text for text in self.texts[:200] if not ignoring(text)]
+        return 2 * sum(bool(holds(text)) for text in sample) >= len(sample) > 0
+
+
+def combine(columns: Sequence[Column], length: int) -> tuple[np.ndarray, np.ndarray]:
+    """Number the distinct combinations of cells. Return each row's number, and a row of each."""
+    key, count = np.zeros(length, np.int64), 1
+    for column in columns:
+        key, distinct = pd.factorize(key * len(column.texts) + column.codes)
+        count = len(distinct)
+    first = np.zeros(count, np.int64)
+    first[key[::-1]] = np.arange(length - 1, -1, -1)
+    return key, first
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns under their headers.
+
+    Attributes
+    ----------
+    name : str
+        The file, as messages call it.
+    origin : ndarray of int, shape (row,)
+        The position of each row in the source, which `position` turns into "line 12".
+    storage : str
+        The format, such as "UTF-8 text separated by ';'".
+    captions : tuple of str
+        What may say what the table counts: its sheet, its file's name, its title.
+    notes : tuple of str
+        What was done to get here, for the user to read.
+    """
+
+    name: str
+    columns: list[Column]
+    origin: np.ndarray
+    position: Callable[[int], str]
+    storage: str
+    captions: tuple[str, ...] = ()
+    separator: str = ""
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.origin)
+
+    @property
+    def headers(self) -> str:
+        return listed((column.header for column in self.columns), limit=15)
+
+    def locate(self, row: int) -> str:
+        return f"{self.name}, {self.position(int(self.origin[row]))}"
+
+    def take(self, rows: np.ndarray) -> "Table":
+        columns = [column.take(rows) for column in self.columns]
+        return replace(self, columns=columns, origin=self.origin[rows])
+
+    def noting(self, note: str) -> "Table":
+        return replace(self, notes=(*self.notes, note))
+
+    def having(self, *roles: str) -> list[Column]:
+        return [column for column in self.columns if column.meaning.role in roles]
+
+    def find(self, header: str) -> Column | None:
+        """Find a column by its header, exactly or else ignoring case, accents and spacing."""
+        found = [column for column in self.columns if column.header == header]
+        found = found or [column for column in self.columns if fold(column.header) == fold(header)]
+        if len(found) > 1:
+            raise DataError(f"{self.name} has {len(found)} columns {header!r}. Rename all but one.")
+        return found[0] if found else None
+
+    def named(self, header: str, flag: str) -> Column:
+        if column := self.find(header):
+            return column
+        near = did_you_mean(header, (column.header for column in self.columns))
+        raise NoSeriesError(
+            f"{self.name} has no column {header!r} for {flag}.{near} It has {self.headers}."
+        )

@@ -1,0 +1,134 @@
+"""The words that headers are made of, in lower case and without accents.
+
+English, Portuguese, Spanish and Italian, with the commonest French and German words. To teach
+the reader a new header, add its words here.
+"""
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+# What is counted.
+CASES = _words("case cases caso casos casi cas fall falle faelle")
+CASE_SYNONYMS = _words(
+    "confirmed confirmado confirmados confirmada confirmadas confirmacoes confirmaciones "
+    "confermati confirmes conf positive positives positivo positivos positivi positifs infected "
+    "infections infectados infetados infecciones infeccoes infetti contagios contagiados contagi "
+    "contagiati diagnosed diagnosticados onset onsets"
+)
+WEAK_CASE_SYNONYMS = _words("incidence incidencia incidenza notifications notificacoes notificados")
+DEATHS = _words(
+    "death deaths dead died deceased fatalities fatal obito obitos morte mortes mortos morti "
+    "muerte muertes muertos fallecido fallecidos fallecidas fallecimientos falecidos falecimentos "
+    "defuncion defunciones decesos deceduti decessi deces todesfall todesfalle todesfaelle tote"
+)
+ACTIVE = _words(
+    "active ativo ativos activo activos attivi attualmente actifs prevalence prevalent "
+    "prevalencia infectious ill sick doentes enfermos"
+)
+VALUE = _words(
+    "value values valor valore valeur count counts number n no num numero nr nb nombre qtd qtde "
+    "quantidade cantidad contagem conteo freq frequencia anzahl amount obs"
+)
+
+# How it is counted.
+CUMULATIVE = _words(
+    "cumulative cumulated cumul cum cumsum accumulated running acumulado acumulados acumulada "
+    "acumuladas acum acumul cumulativo cumulativos cumulativi cumulati cumule cumules kumulativ"
+)
+TOTAL = _words("total totals totais totales totale totali tot gesamt")
+NEW = _words(
+    "new newly daily novo novos nova novas nuevo nuevos nueva nuevas nuovi nuovo nouveaux neu neue "
+    "diario diarios diaria diarias giornalieri increase increment incremento incident inc today "
+    "hoje hoy change delta diff variazione variacao"
+)
+WEEKLY = _words("weekly semanal semanais semanales settimanali")
+RATE = _words(
+    "rate rates ratio taxa tasa tasso taux tx percent percentage pct perc porcentagem porcentaje "
+    "percentual proportion share pc capita million milhao millon thousand mil hab habitantes "
+    "inhabitants abitanti coef coeficiente mortality mortalidade mortalidad letalidade letalidad "
+    "cfr smoothed smooth avg average mean media promedio movel movil mobile rolling moving mm ma "
+    "log growth biweekly inzidenz density densidade"
+)
+NOT_CASES_OR_DEATHS = _words(
+    "test tests tested testes testados testati tamponi pruebas negative negativos descartados "
+    "discarded recovered recoveries recovery recuperados curados guariti dimessi altas discharged "
+    "hospitalized hospitalised hospitalizations hospitalisations hospitalizados admissions "
+    "internados internacoes ricoverati ospedalizzati icu uti uci critical severe graves vaccinated "
+    "vaccinations vacinados doses excess investigacao acompanhamento isolamento convalescent "
+    "predicted forecast expected lower upper lat long lon latitude longitude"
+)
+# These make a column a part or a rival of the plain count, and are never the name of a place.
+QUALIFIERS = _words(
+    "probable provaveis probables suspected suspect suspects suspeitos sospechosos sospetto "
+    "imported importados local locais autoctones male female men women homens mulheres hombres "
+    "mujeres masculino feminino age aged idade edad anos years pcr antigen antigeno rapid specimen "
+    "publish published hospital home lab laboratory clinical ms screening symptomatic asymptomatic "
+    "estimated est min max revised adjusted previous yesterday hcw"
+)
+FILLER = _words(
+    "of the by in on at to and for de do da dos das del di dei della la el los en em no na por per "
+    "e y covid sars cov coronavirus ncov corona reported report reportados registrados last latest "
+    "available people persons pessoas personas all name nome nombre nom nm denominazione"
+)
+
+# When.
+DATE = _words(
+    "date dates data fecha dt datum datahora datetime timestamp time day days dia dias giorno jour "
+    "t meldedatum period periodo"
+)
+DAY = _words("day days dia dias giorno jour t time")
+WEEK = _words("week weeks wk semana sem settimana semaine woche epiweek isoweek yearweek se")
+EPIDEMIOLOGICAL = _words("epi epid epidem epiweek epidemiological epidemiologica mmwr cdc se")
+MONTH = _words("month mes mese mois monat")
+YEAR = _words("year yr ano anio anno annee jahr")
+START = _words("start starting begin beginning commencing from inicio ini inicial inizio desde")
+END = _words("end ending ended until fim fin final fine hasta ate")
+UPDATE = _words("update updated atualizacao actualizacion aggiornamento extracted created")
+
+# Where, from the widest kind of place to the narrowest.
+PLACE_LEVELS = (
+    _words("continent continente"),
+    _words("country countries pais paises stato nation nazione paese pays"),
+    _words("region regions regiao regione ccaa comunidad macrorregiao"),
+    _words(
+        "state states estado estados uf entidad entidade federativa departamento departement "
+        "bundesland canton prefecture jurisdiction"
+    ),
+    _words("province provinces provincia prname"),
+    _words("county counties district distrito landkreis kreis"),
+    _words(
+        "city cities town municipality municipio municipios munic mun cidade ciudad comune comuna "
+        "concelho commune citta"
+    ),
+    _words("neighbourhood neighborhood bairro barrio borough ward"),
+    _words(
+        "locality localities location place area localidade localidad local lugar localita luogo "
+        "entity geography geo territory territorio site"
+    ),
+)
+PLACE_FILLER = _words(
+    "territories residencia residence res notificacao reporting unidade unidad autonoma sigla "
+    "abbreviation abbr abbrev short label"
+)
+CODE = _words("code codes cod codigo codice cd id iso fips ibge ine istat nuts uid key geocode")
+KIND = _words("type tipo level nivel")
+POPULATION = _words(
+    "population pop populacao poblacion popolazione habitantes inhabitants abitanti"
+)
+POPULATION_FILLER = _words(
+    "estimated estimada estimate estimativa est data tcu ibge size residente"
+)
+INDICATOR = _words(
+    "indicator indicador indicatore variable variavel variabile metric metrica measure medida type "
+    "tipo status category categoria series serie outcome target"
+)
+STRATUM = _words(
+    "age ages idade edad eta etaria faixa sex sexo sesso gender genero race raca ethnicity "
+    "disease doenca enfermedad agravo pathogen variant source fonte fuente scenario model"
+)
+EVERYONE = _words(
+    "total totale totals totais todos todas all tutti both ambos overall allages geral"
+)
+BOOLEAN_FALSE = _words("false no nao f n 0 falso")
