@@ -69,7 +69,8 @@ def _locate(name_or_path: str | os.PathLike[str], what: str) -> Path:
 def explain_invalid(error: ValidationError, schema: type[BaseModel], place: str) -> ModelError:
     """Return an error naming each dotted key that `schema` refused, in the file `place`."""
     problems: dict[str, str] = {}
-    for problem in error.errors(include_url=False):
+    # Each member of a union reports on the same key; the one of the right type says most.
+    for problem in sorted(error.errors(), key=lambda found: found["type"].endswith("_type")):
         key, owner = _follow(schema, problem["loc"])
         if problem["type"] == "extra_forbidden":
             known = list(_fields(owner))
@@ -87,7 +88,6 @@ def explain_invalid(error: ValidationError, schema: type[BaseModel], place: str)
             text = f"{key} is {problem['input']!r}; it {cause[0].lower()}{cause[1:]}."
             if not cause.startswith("should"):
                 text = f"{key} is {problem['input']!r}. {cause}."
-        # Each member of a union reports on the same key; one complaint is enough.
         problems.setdefault(key, text)
     deepest = [
         text

@@ -195,6 +195,7 @@ def _refuse_degenerate(time: np.ndarray, height: np.ndarray, point: np.ndarray) 
         or not np.isfinite(scaled).all()
         or np.linalg.cond(scaled) > 1e5
         or np.ptp(bell) < 1e-3
+        or (bell > 1e-3 * bell.max()).sum() < 3
         or (_residuals(point, time, height) ** 2).sum() >= (height**2).sum()
     ):
         raise FitError(

@@ -82,24 +82,15 @@ def sirm_kappa(
         "final_case_error": error,
     }
     if recipe == "self-consistent" and window > 1:
-        parameters["provisional_from"] = str(date[max(len(date) - 2 - window // 2, 0)])
+        parameters["provisional_from"] = str(date[max(len(date) - 1 - window // 2, 0)])
 
     if horizon:
         recent = kappa[-_RECENT_DAYS:].mean(), fatality[-_RECENT_DAYS:].mean()
         parameters |= {"recent_kappa": float(recent[0]), "recent_fatality": float(recent[1])}
-        last = np.array([np.full(len(factors), path[name][-1, 0]) for name in "SIRM"])
-        future_kappa = np.tile(recent[0] * np.array(factors), (horizon, 1))
-        ahead = _run(outbreak, last, future_kappa, recent[1])
+        ahead = _scenarios(outbreak, path, cases[-1], recent, factors, horizon)
         whole = extended(date, horizon)
         columns = {name: on_dates(values, date, whole) for name, values in columns.items()}
-        for i, factor in enumerate(factors):
-            for name, values in (
-                ("cases", cases[-1] + people * ahead["infection"][:, i]),
-                ("deaths", people * ahead["M"][:, i]),
-            ):
-                columns[f"forecast_{name}_x{factor:g}"] = on_dates(
-                    values, whole[len(date) - 1 :], whole
-                )
+        columns |= {name: on_dates(v, whole[-horizon - 1 :], whole) for name, v in ahead.items()}
         date = whole
     if not has_deaths:
         columns = {k: v for k, v in columns.items() if "deaths" not in k and k != "fatality"}
@@ -247,6 +238,27 @@ def _clipped_fatality(fatality: np.ndarray, date: np.ndarray, inputs: Inputs) ->
             date[outside], f"Lethality leaves 0 to 1, reaching {worst:.3g},", "It is clipped."
         )
     return np.clip(fatality, 0, 1)
+
+
+def _scenarios(
+    outbreak: Outbreak,
+    path: dict[str, np.ndarray],
+    cases: float,
+    recent: tuple[float, float],
+    factors: Sequence[float],
+    horizon: int,
+) -> dict[str, np.ndarray]:
+    """Continue `path` with the recent κ times each factor. Totals have shape (horizon + 1,)."""
+    kappa, fatality = recent
+    last = np.array([np.full(len(factors), path[name][-1, 0]) for name in "SIRM"])
+    ahead = _run(outbreak, last, np.tile(kappa * np.array(factors), (horizon, 1)), fatality)
+    totals = {}
+    for i, factor in enumerate(factors):
+        totals[f"forecast_cases_x{factor:g}"] = (
+            cases + outbreak.population * ahead["infection"][:, i]
+        )
+        totals[f"forecast_deaths_x{factor:g}"] = outbreak.population * ahead["M"][:, i]
+    return totals
 
 
 def _run(

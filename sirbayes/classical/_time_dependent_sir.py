@@ -101,6 +101,11 @@ def chen_forecast(
         past = np.where(used[:-1], values[:last], np.nan)
         weights, constant = _ridge(past, lags, penalty, intercept)
         ahead[name] = _recurse(values[:last], weights, constant, horizon)
+        if not intercept and horizon * (1 - weights.sum()) > 1:
+            inputs.note(
+                f"The weights of {name} add up to {weights.sum():.2f}, so its forecast decays to "
+                "0 whatever the epidemic does. Noisy counts cause this; try --intercept."
+            )
         parameters |= {f"{name}_weights": weights.tolist(), f"{name}_intercept": constant}
         columns[name] = on_dates(values[: last + 1], observed, date)
         columns[f"forecast_{name}"] = on_dates(np.append(ahead[name], np.nan), date[last:], date)

@@ -229,12 +229,14 @@ def _draw(
 def _print(result: "ClassicalResult") -> None:
     say(f"{result.locality}, {result.method}")
     table = result.estimates
-    headline = ("rt", "rt_smoothed", "removed")
+    # The last daily value says more about the weekday than about the epidemic.
+    headline = ("rt_smoothed" if "rt_smoothed" in table else "rt", "removed")
     for name in table:
         wanted = name in headline or name.startswith(("forecast_cases", "forecast_deaths"))
         wanted |= result.method == "active-cases" and name == "active"
         if wanted and (date := table[name].last_valid_index()) is not None:
-            say(f"  {name} on {date:%Y-%m-%d}: {_text(float(table[name][date]))}")
+            caveat = " (provisional)" * (name == "rt" and "provisional_from" in result.parameters)
+            say(f"  {name} on {date:%Y-%m-%d}: {_text(float(table[name][date]))}{caveat}")
     for name, value in result.parameters.items():
         say(f"  {name}: {_text(value)}")
 

@@ -5,6 +5,7 @@ from math import ceil
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from sirbayes._text import did_you_mean
@@ -32,16 +33,21 @@ def plot_compartments(run: Trajectory, ax: Axes | None = None) -> Axes:
     ax, table = axes_or_new(ax), _eventful(run)
     # Beside a vast S that hardly moves, the other compartments would lie flat on the axis.
     dwarfed = table["susceptible"].min() > 0.9 * run.settings["population"]
-    for name, line in _COMPARTMENT_LINES.items():
-        if name in table and not (dwarfed and name == "susceptible"):
-            ax.plot(table["day"], table[name], label=name.capitalize(), **line)
+    shown = [n for n in _COMPARTMENT_LINES if n in table and not (dwarfed and n == "susceptible")]
+    for name in shown:
+        ax.plot(table["day"], table[name], label=name.capitalize(), **_COMPARTMENT_LINES[name])
+    if 0 < run.peak_infected < ax.dataLim.ymax / 15:
+        zoom = 10 ** int(np.log10(ax.dataLim.ymax / run.peak_infected))
+        label = f"Infected × {zoom:,}"
+        ax.plot(table["day"], zoom * table["infected"], ":", color=_style.VERMILION, label=label)
     if run.analysis:
         final = {"removed": run.analysis.final_removed() + run.settings["initial_removed"]}
         if not dwarfed:
             final["susceptible"] = run.analysis.final_susceptible()
         for name, level in final.items():
             color = _COMPARTMENT_LINES[name]["color"]
-            ax.axhline(level, color=color, linestyle="--", linewidth=0.8)
+            label = f"{name[0].upper()}∞"
+            ax.axhline(level, color=color, linestyle="--", linewidth=0.8, label=label)
     ax.set(title=run.name, xlabel="Day")
     count_axis(ax, "Persons")
     legend(ax, loc="center right")
@@ -67,6 +73,7 @@ def plot_scenarios(runs: Runs, variable: str = "infected", ax: Axes | None = Non
             _style.threshold_line(ax)
         if ax.dataLim.ymax > 30:  # a runaway trend would squash the rest
             ax.set_yscale("symlog", linthresh=1)
+            ax.set_ylim(min(ax.dataLim.ymin, 0) - 0.1, 1.5 * ax.dataLim.ymax)
             count_axis(ax, ax.get_ylabel())
     elif variable == "error":
         ax.set_ylabel("Error against the adaptive solver (persons)")
@@ -159,7 +166,7 @@ def _panels(runs: list[Trajectory], figure: str) -> Axes:
     shown = runs[:_MOST_PANELS]
     columns = 1 if len(shown) == 1 else 2 if len(shown) <= 8 else 3
     axes = new_axes(ceil(len(shown) / columns), columns)
-    seen: set[str] = set()
+    seen: set[str] = set()  # a panel has a legend only if it shows something new
     for run, ax in zip(shown, axes, strict=False):
         if figure == "reduced-ode" and run.analysis:
             plot_reduced_ode(run.analysis, run.settings["days"], ax).set_title(run.name)
@@ -181,7 +188,7 @@ def _drop_legend(ax: Axes) -> None:
         drawn.remove()
 
 
-def _eventful(run: Trajectory) -> Any:
+def _eventful(run: Trajectory) -> pd.DataFrame:
     """Return the rows up to a little after the last with anyone infected."""
     ill = np.flatnonzero(run.table["infected"] >= run.settings["end_below"])
     return run.table.iloc[: int(1.1 * ill[-1]) + 2] if len(ill) else run.table
