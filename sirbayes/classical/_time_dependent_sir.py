@@ -126,8 +126,8 @@ def chen_forecast(
 
 
 def _rates_from(
-    inputs: Inputs, prevalence: str | None, period: float
-) -> tuple[Daily, DailyRates, str]:
+    inputs: Inputs, prevalence: Prevalence | None, period: float
+) -> tuple[Daily, DailyRates, Prevalence]:
     daily = inputs.daily()
     prevalence = prevalence or ("window" if inputs.series.active is None else "reported")
     if prevalence == "reported":

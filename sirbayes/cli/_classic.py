@@ -52,19 +52,25 @@ _SETTINGS = {
     "ridge_gamma": _flag("chen-forecast: penalty for γ (0.001675)."),
     "intercept": _switch("chen-forecast: add a constant to each regression."),
     "exclude": _flag("chen-forecast: a day not to learn from.", str, "DATE", multiple=True),
-    "recipe": _flag("sirm-kappa.", ["self-consistent", "authors-code", "printed"]),
+    "recipe": _flag(
+        "sirm-kappa: how to find κ (self-consistent).",
+        ["self-consistent", "authors-code", "printed"],
+    ),
     "birth_rate": _flag("sirm-kappa: per person per day (0)."),
     "death_rate": _flag("sirm-kappa: from other causes, per person per day (0)."),
     "kappa_cap": _flag("sirm-kappa: the largest κ allowed, per day."),
     "factors": _flag("sirm-kappa: a multiple of κ to forecast with (0.8, 1, 1.2).", multiple=True),
     "fatality": _flag("active-cases, sirm-fit: deaths per case, if not to be estimated."),
     "monotone": _switch("removed, reduced-ode: repair removals that fall."),
-    "solver": _flag("sech2.", ["trust-region", "newton", "printed"]),
+    "solver": _flag("sech2: how to search (trust-region).", ["trust-region", "newton", "printed"]),
     "guess": _flag("sech2: where to start the search.", metavar="P Q A", nargs=3),
     "degree": _flag("r0-trend: of the polynomial (5).", int),
     "beyond": _flag("r0-trend: what to do past the data.", ["hold", "extrapolate"]),
     "change_points": _flag("sir-fit, sirm-fit: a day when β changes.", str, "DATE", multiple=True),
-    "loss": _flag("sir-fit, sirm-fit.", ["least-squares", "poisson", "negative-binomial"]),
+    "loss": _flag(
+        "sir-fit, sirm-fit: what to minimise (least-squares).",
+        ["least-squares", "poisson", "negative-binomial"],
+    ),
 }
 
 

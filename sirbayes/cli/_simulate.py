@@ -50,7 +50,7 @@ def command(
     Examples:
       sirbayes simulate sao-paulo-2020 --out runs/sao-paulo
       sirbayes simulate curitiba-2020 --scenario july --set days=90 --out runs/july
-      sirbayes simulate town.toml --set 'sweep.r0=[1.2, 2, 3]' --out runs/town
+      sirbayes simulate town.toml --set 'sweep.gamma=[0.1, 0.2]' --out runs/town
     """
     from sirbayes._output import output_folder, write_csv, write_json
     from sirbayes.dynamics._simulate import run_simulation

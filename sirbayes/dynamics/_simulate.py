@@ -119,7 +119,7 @@ def run_simulation(
 
 
 def _selected(scenarios: dict[str, Scenario], only: str | Sequence[str]) -> dict[str, Scenario]:
-    chosen = {}
+    chosen: dict[str, Scenario] = {}
     for wanted in [only] if isinstance(only, str) else only:
         found = {name: s for name, s in scenarios.items() if f"{name}/".startswith(f"{wanted}/")}
         if not found:

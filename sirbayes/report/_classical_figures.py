@@ -91,8 +91,8 @@ def plot_classical(result: ClassicalResult, variable: str, ax: Axes | None = Non
         label = "95% interval, for Poisson noise only"
         ax.fill_between(band.index, *band.to_numpy().T, alpha=0.25, linewidth=0, label=label)
     if variable in ("kappa", "rt") and "provisional_from" in result.parameters:
-        first = np.datetime64(result.parameters["provisional_from"])
-        ax.axvspan(first, values.index[-1], color=_style.GREY, alpha=0.3, linewidth=0)
+        first = pd.Timestamp(result.parameters["provisional_from"])
+        ax.axvspan(first, values.index[-1], color="#CCCCCC", linewidth=0, label="Provisional")
 
     if variable in _COUNT_LABELS:
         count_axis(ax, _COUNT_LABELS[variable])

@@ -101,7 +101,7 @@ def plot_phase_plane(runs: Runs, ax: Axes | None = None) -> Axes:
     for marker, label in (("o", "Start"), ("D", "Peak (I max, ρ)"), ("s", "End")):
         ax.plot([], [], marker, color=_style.GREY, label=label)
     for i, people in enumerate({run.settings["population"] for run in runs}):
-        label = None if i else "S + I = N"
+        label = "" if i else "S + I = N"
         ax.plot([0, people], [people, 0], color=_style.GREY, linewidth=0.8, label=label)
     count_axis(ax, "Infected (persons)", axis="x")
     count_axis(ax, "Susceptible (persons)")
@@ -166,14 +166,14 @@ def _panels(runs: list[Trajectory], figure: str) -> Axes:
     shown = runs[:_MOST_PANELS]
     columns = 1 if len(shown) == 1 else 2 if len(shown) <= 8 else 3
     axes = new_axes(ceil(len(shown) / columns), columns)
-    seen: set[str] = set()  # a panel has a legend only if it shows something new
+    seen: set[str] = set()  # a panel has a legend only for something new or magnified
     for run, ax in zip(shown, axes, strict=False):
         if figure == "reduced-ode" and run.analysis:
             plot_reduced_ode(run.analysis, run.settings["days"], ax).set_title(run.name)
         else:
             plot_compartments(run, ax)
         labels = set(ax.get_legend_handles_labels()[1])
-        if labels <= seen:
+        if labels <= seen and not any("×" in label for label in labels):
             _drop_legend(ax)
         seen |= labels
     for ax in axes[len(shown) :]:
