@@ -9,3 +9,6 @@ from .errors import ModelError as ModelError
 from .errors import OutputError as OutputError
 from .errors import SirbayesError as SirbayesError
 from .errors import SirbayesWarning as SirbayesWarning
+from .fits import Fit as Fit
+from .fits import fit as fit
+from .fits import load as load

@@ -168,3 +168,13 @@ def stack(context: Any, size: Any) -> Any:
         return builder.bitcast(block, ir.DoubleType().as_pointer())
 
     return DOUBLES(size), generate
+
+
+@intrinsic
+def record_at(context: Any, records: Any, index: Any) -> Any:
+    """Return a reference to one of the NumPy records that a pointer leads to."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.gep(values[0], [values[1]])
+
+    return records.dtype(records, types.int64), generate

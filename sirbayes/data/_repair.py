@@ -52,7 +52,11 @@ class _Reports:
     def __init__(self, counts: Counts, name: str) -> None:
         self.name, self.original = name, counts
         dated = (counts.days > 0) | (name == "active")
-        self.date, self.days, self.value = counts.date[dated], counts.days[dated], counts.value[dated]
+        self.date, self.days, self.value = (
+            counts.date[dated],
+            counts.days[dated],
+            counts.value[dated],
+        )
         self.notes: list[DataNote] = []
 
     def __len__(self) -> int:

@@ -45,8 +45,8 @@ class Counts:
             object.__setattr__(self, name, np.asarray(getattr(self, name), dtype=dtype))
         if not (len(self.date) == len(self.days) == len(self.value) > 0):
             raise DataError("Counts need one date, one length in days and one value per report.")
-        gaps = np.diff(self.date).astype(np.int64)
-        if self.days[0] < 0 or np.any((self.days[1:] < 1) | (self.days[1:] > gaps)):
+        day, days = self.date.view(np.int64), self.days[1:]
+        if self.days[0] < 0 or np.count_nonzero((days < 1) | (days > day[1:] - day[:-1])):
             raise DataError("Reports must be in date order and must not overlap.")
         if not np.isfinite(self.value).all():
             raise DataError("Counts must be finite. Leave a missing report out.")
@@ -59,7 +59,7 @@ class Counts:
     def _between(self, start: np.datetime64, end: np.datetime64, fold: bool) -> "Counts | None":
         """Keep reports that lie within the dates; with `fold`, sum earlier ones into one."""
         kept = self.date <= end
-        early = kept & (self.date - np.maximum(self.days - 1, 0) < start)
+        early = kept & (self.date - np.maximum(self.days - 1, 0).astype("timedelta64[D]") < start)
         kept &= ~early
         if not kept.any():
             return None

@@ -12,7 +12,7 @@ import numpy as np
 from numba import types
 from numpy.typing import ArrayLike
 
-from sirbayes._jit import DOUBLES, callback, inlined, stack
+from sirbayes._jit import DOUBLES, call, callback, entry_point, inlined, stack
 from sirbayes.dynamics._flows import FlowTable
 from sirbayes.errors import ModelError
 
@@ -230,6 +230,34 @@ def pull_back(
     arrays = (rates, states, rates_bar, states_bar, flows_bar)
     _run(compile_kernel(table, method).backward, arrays, steps_per_day)
     return states_bar[0], rates_bar
+
+
+def advance_one_day(
+    kernel: Kernel, states: np.ndarray, rates: np.ndarray, n_flows: int, steps_per_day: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Advance many epidemics: states (draw, compartment) under rates (draw, rate).
+
+    Returns their next states and the day's flows, shape (draw, flow).
+    """
+    pairs, flows = np.stack([states, states], axis=1), np.empty((len(states), n_flows))
+    rates = np.ascontiguousarray(rates, dtype=float)
+    _compiled_each()(
+        kernel.forward.address, rates, np.ascontiguousarray(pairs), flows, steps_per_day
+    )
+    return pairs[:, 1], flows
+
+
+def _each_draw(address: int, rates: Any, pairs: Any, flows: Any, steps: int) -> None:
+    for i in range(len(rates)):
+        call(
+            address, (rates[i].ctypes.data, pairs[i].ctypes.data, flows[i].ctypes.data, 0, 1, steps)
+        )
+
+
+@cache
+def _compiled_each() -> Any:
+    matrix, pairs = types.float64[:, ::1], types.float64[:, :, ::1]
+    return entry_point(_each_draw, types.void(types.int64, matrix, pairs, matrix, types.int64))
 
 
 def check_shapes(

@@ -1,0 +1,195 @@
+"""The fit file: an ArviZ `DataTree` in NetCDF, with everything needed to rebuild the fit."""
+
+import io
+import json
+import os
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sirbayes._output import atomic_file, json_ready
+from sirbayes.data._repair import DataNote
+from sirbayes.data._series import Counts, Series
+from sirbayes.errors import DataError
+from sirbayes.inference._diagnostics import Diagnostics
+from sirbayes.inference._posterior import Posterior
+from sirbayes.model._design import STREAMS, Design
+from sirbayes.model._spec import load_spec
+
+FORMAT = 1
+
+_DECISIONS = (
+    "lead_in",
+    "steps_per_day",
+    "reported_earlier",
+    "initial_infected",
+    "weekday_knots",
+    "pooled",
+)
+_SAMPLE = ("chain", "draw")
+_STATISTIC_TYPES = {"diverging": np.int8, "n_steps": np.int32, "tree_depth": np.int8}
+
+
+def to_tree(posterior: Posterior, compact: bool) -> xr.DataTree:
+    design, shape = posterior.design, posterior.shape
+    sample = {dim: np.arange(size) for dim, size in zip(_SAMPLE, shape, strict=True)}
+    draws = {
+        name: ((*_SAMPLE, *design.dims(name)), values)
+        for name, values in posterior.parameters.items()
+    }
+    groups = {
+        "posterior": xr.Dataset(draws, sample | design.coords),
+        "observed_data": _counts_dataset(design.reports),
+        "constant_data": _counts_dataset(design.series.counts),
+    }
+    if posterior.statistics:
+        statistics = {
+            name: (_SAMPLE, values.astype(_STATISTIC_TYPES.get(name, float)))
+            for name, values in posterior.statistics.items()
+        }
+        groups["sample_stats"] = xr.Dataset(statistics, sample)
+        groups["sample_stats"]["diverging"] = groups["sample_stats"]["diverging"] > 0
+    if not compact:
+        paths = {
+            name: ((*_SAMPLE, "date"), posterior.path(name).reshape(*shape, -1))
+            for name in ("rt", "beta")
+        }
+        dates = design.dates.astype("datetime64[s]")
+        groups["posterior"] = groups["posterior"].assign(paths).assign_coords(date=dates)
+        groups["log_likelihood"] = _log_likelihood(posterior).assign_coords(sample)
+    root = xr.Dataset(
+        attrs={
+            "sirbayes_format": FORMAT,
+            "sirbayes_version": version("sirbayes"),
+            "spec": json.dumps(design.spec.to_dict()),
+            "fit": json.dumps(json_ready(_description(posterior))),
+        }
+    )
+    return xr.DataTree.from_dict({"/": root, **groups})
+
+
+def _counts_dataset(streams: dict[str, Counts]) -> xr.Dataset:
+    variables = {}
+    for name, counts in streams.items():
+        dim = f"{name}_date"
+        variables[dim] = (dim, counts.date.astype("datetime64[s]"))
+        variables[name], variables[f"{name}_days"] = (dim, counts.value), (dim, counts.days)
+    return xr.Dataset(variables)
+
+
+def _log_likelihood(posterior: Posterior) -> xr.Dataset:
+    """One variable for all series, so that `arviz.loo` needs no arguments."""
+    reports = posterior.design.reports
+    values = np.hstack([posterior.log_likelihood(stream).astype(np.float32) for stream in reports])
+    dates = np.concatenate([counts.date for counts in reports.values()])
+    series = np.repeat(list(reports), [len(counts.date) for counts in reports.values()])
+    return xr.Dataset(
+        {"reports": ((*_SAMPLE, "report"), values.reshape(*posterior.shape, -1))},
+        {
+            "report": np.arange(len(dates)),
+            "report_date": ("report", dates.astype("datetime64[s]")),
+            "report_series": ("report", series),
+        },
+    )
+
+
+def _description(posterior: Posterior) -> dict[str, Any]:
+    design, series = posterior.design, posterior.design.series
+    return {
+        "series": {
+            key: getattr(series, key) for key in ("locality", "population", "group", "reading")
+        },
+        "seed": posterior.seed,
+        "diagnostics": asdict(posterior.diagnostics),
+        "parameters": list(posterior.parameters),
+        "notes": [asdict(note) for note in design.notes],
+        **{key: getattr(design, key) for key in _DECISIONS},
+        **{
+            key: getattr(design, key)
+            for key in ("start", "end", "separate_totals", "covariates", "trend", "cautions")
+        },
+    }
+
+
+def write_fit(posterior: Posterior, path: str | os.PathLike[str], compact: bool) -> None:
+    # Built in memory: HDF5 can crash the process when a disk fills under it.
+    content = fit_bytes(posterior, compact)
+    with atomic_file(path) as temporary:
+        temporary.write_bytes(content)
+
+
+def fit_bytes(posterior: Posterior, compact: bool) -> memoryview:
+    tree = to_tree(posterior, compact)
+    # The checksum makes a damaged file fail to load rather than load wrong.
+    squeezed = {"zlib": True, "complevel": 1, "shuffle": True} if compact else {}
+    encoding = {
+        name: squeezed | {"fletcher32": True, "chunksizes": values.shape}
+        for name, values in posterior.parameters.items()
+        if values.ndim > 2
+    }
+    buffer = io.BytesIO()
+    tree.to_netcdf(buffer, engine="h5netcdf", encoding={"/posterior": encoding})
+    return buffer.getbuffer()
+
+
+def read_fit(path: str | os.PathLike[str]) -> Posterior:
+    if not Path(path).is_file():
+        raise DataError(
+            f"There is no fit file {os.fspath(path)}. Give a .nc file from a run's fits folder."
+        )
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            found = tree.attrs.get("sirbayes_format")
+            if found is None:
+                raise DataError(f"{os.fspath(path)} is a NetCDF file, but not a sirbayes fit.")
+            if found > FORMAT:
+                raise DataError(
+                    f"{os.fspath(path)} has format {found}, from a newer sirbayes; this one reads "
+                    f"up to format {FORMAT}. Upgrade sirbayes."
+                )
+            return _from_tree(tree)
+    except DataError:
+        raise
+    except (OSError, ValueError, KeyError, RuntimeError, TypeError) as error:
+        raise DataError(
+            f"{os.fspath(path)} is damaged, incomplete or not a fit file ({error}). "
+            "Restore it from a copy, or fit again."
+        ) from None
+
+
+def _from_tree(tree: xr.DataTree) -> Posterior:
+    stored = json.loads(tree.attrs["fit"])
+
+    def counts(group: str) -> dict[str, Any]:
+        node = tree[group]
+        return {
+            name: Counts(*(node[key].values for key in (f"{name}_date", f"{name}_days", name)))
+            for name in STREAMS
+            if name in node
+        }
+
+    design = Design(
+        series=Series(**stored["series"], **counts("constant_data")),
+        spec=load_spec(json.loads(tree.attrs["spec"])),
+        reports=counts("observed_data"),
+        start=np.datetime64(stored["start"]),
+        end=np.datetime64(stored["end"]),
+        separate_totals=tuple(stored["separate_totals"]),
+        covariates={name: np.array(values) for name, values in stored["covariates"].items()},
+        trend=None if stored["trend"] is None else np.array(stored["trend"]),
+        notes=tuple(DataNote(**n | {"date": np.datetime64(n["date"])}) for n in stored["notes"]),
+        cautions=tuple((kind, text) for kind, text in stored["cautions"]),
+        **{key: stored[key] for key in _DECISIONS},
+    )
+    statistics = tree["sample_stats"].data_vars if "sample_stats" in tree else {}
+    return Posterior(
+        design,
+        {name: tree["posterior"][name].values for name in stored["parameters"]},
+        stored["seed"],
+        Diagnostics(**stored["diagnostics"]),
+        {str(name): values.values.astype(float) for name, values in statistics.items()},
+    )

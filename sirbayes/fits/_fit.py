@@ -1,0 +1,167 @@
+"""The fit that users hold."""
+
+import os
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sirbayes._text import did_you_mean
+from sirbayes.classical import classical_estimates
+from sirbayes.data import Series
+from sirbayes.errors import ModelError
+from sirbayes.fits import _summary
+from sirbayes.fits._cautions import cautions
+from sirbayes.forecasting._future import Future
+from sirbayes.inference._bands import band_table
+from sirbayes.inference._diagnostics import Diagnostics
+from sirbayes.inference._posterior import PREDICTING, Posterior, negative_binomial
+from sirbayes.model._design import STREAMS
+from sirbayes.model._priors import centre
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_PREDICTIVE_DRAWS = 2000
+
+
+class Fit:
+    """A model fitted to one locality. Get one from `sirbayes.fit` or `sirbayes.load`."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        self._posterior = posterior
+        self._design = posterior.design
+
+    @property
+    def locality(self) -> str:
+        return self._design.series.locality
+
+    @property
+    def data(self) -> Series:
+        """The counts as they were given, before any repair."""
+        return self._design.series
+
+    @property
+    def spec(self) -> dict[str, Any]:
+        """The whole model, defaults included. It can be passed back as `model`."""
+        return self._design.spec.to_dict()
+
+    @property
+    def seed(self) -> int:
+        return self._posterior.seed
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        """Every fitted day."""
+        return pd.DatetimeIndex(self._design.dates, name="date")
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        return self._posterior.diagnostics
+
+    @property
+    def converged(self) -> bool:
+        return self.diagnostics.converged
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """What a reader should know before using the numbers, the gravest first."""
+        return [caution["text"] for caution in cautions(self._posterior)]
+
+    @property
+    def variables(self) -> list[str]:
+        """The names that `draws` and `estimates` know."""
+        reports = self._design.reports
+        names = ["rt", "beta", "infections", "active"] + ["fatality"] * ("deaths" in reports)
+        return names + [stream for stream in reports if stream != "active"]
+
+    def draws(self, variable: str) -> np.ndarray:
+        """Return a daily variable's draws, shape (draw, date).
+
+        `rt`, `beta` (1/day), `infections` (persons a day) and `fatality` are dated by when they
+        happen. A fitted series (`cases`, `deaths`, `active`) is predictive: dated by report, with
+        noise, and at most 2,000 draws. If `active` was not fitted it is the number infectious.
+        """
+        posterior = self._posterior
+        if variable not in self.variables:
+            raise ModelError(
+                f"This fit has no {variable!r}; it has {', '.join(self.variables)}."
+                f"{did_you_mean(variable, self.variables)}"
+            )
+        if variable not in self._design.reports:
+            return posterior.path({"active": "infectious"}.get(variable, variable)).copy()
+        rows = slice(None, None, -(-posterior.n_draws // _MOST_PREDICTIVE_DRAWS))
+        return negative_binomial(
+            posterior.path(f"expected_{variable}")[rows],
+            posterior.size(variable, np.ones(1))[rows],
+            posterior.rng(PREDICTING, STREAMS.index(variable)),
+        ).astype(np.float32)
+
+    def estimates(self, *variables: str) -> pd.DataFrame:
+        """Return daily bands, by default of every variable: the table in `estimates.csv`."""
+        dates = self._design.dates
+        named = {name: (dates, self.draws(name)) for name in variables or self.variables}
+        return band_table(self.locality, named)
+
+    def rt(self) -> pd.DataFrame:
+        """Return daily bands of the effective reproduction number, dated by infection."""
+        return self.estimates("rt")
+
+    def beta(self) -> pd.DataFrame:
+        """Return daily bands of the transmission rate, per day."""
+        return self.estimates("beta")
+
+    def classical(self) -> pd.DataFrame:
+        """Return classical estimates of `rt` and `beta` on the same periods, dated by report."""
+        dynamics = self._design.spec.dynamics
+        table = classical_estimates(
+            self.data,
+            centre(dynamics.infectious_period),
+            latent_period=centre(dynamics.latent_period) * self._design.has_latency,
+            birth_rate=centre(dynamics.birth_rate),
+            death_rate=centre(dynamics.death_rate),
+        )
+        table.insert(0, "locality", self.locality)
+        return table
+
+    def forecast(self, days: int = 28) -> pd.DataFrame:
+        """Return bands for the days ahead: the table in `forecast.csv`."""
+        ahead = Future(self._posterior, days).baseline
+        daily = {name: (ahead.dates, draws) for name, draws in ahead.daily.items()}
+        return band_table(self.locality, daily).assign(scenario="baseline")
+
+    def summary(self) -> dict[str, Any]:
+        """Return this locality's entry in `summary.json`."""
+        return _summary.summarise(self._posterior)
+
+    @cached_property
+    def trace(self) -> "xr.DataTree":
+        """The posterior, sampler statistics, data and pointwise log-likelihood, for ArviZ."""
+        from sirbayes.fits._file import to_tree
+
+        return to_tree(self._posterior, compact=False)
+
+    def save(self, path: str | os.PathLike[str], *, compact: bool = False) -> None:
+        """Write a NetCDF file that `sirbayes.load`, xarray and ArviZ open.
+
+        `compact` leaves out daily paths and the log-likelihood, which `load` recomputes.
+        """
+        from sirbayes.fits._file import write_fit
+
+        write_fit(self._posterior, path, compact)
+
+    def __str__(self) -> str:
+        return _summary.describe(self.locality, self.summary())
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT converged"
+        design, method = self._design, self.diagnostics.method
+        return f"<Fit of {self.locality!r}, {design.start} to {design.end}, {method}, {state}>"
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit that `Fit.save` or `sirbayes fit` wrote."""
+    from sirbayes.fits._file import read_fit
+
+    return Fit(read_fit(path))

@@ -1,0 +1,169 @@
+"""A fit's headline numbers, as data for `summary.json` and as text for a terminal."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from sirbayes._output import json_ready
+from sirbayes.fits._cautions import cautions
+from sirbayes.inference._bands import LEVELS, quantiles
+from sirbayes.inference._posterior import PREDICTING, Posterior, negative_binomial
+from sirbayes.model._design import Design, delay_length, lag_weights
+from sirbayes.model._priors import centre
+
+
+def summarise(posterior: Posterior) -> dict[str, Any]:
+    design, checks = posterior.design, posterior.diagnostics
+    rt = posterior.path("rt")[:, -1].astype(float)
+    growth = posterior.growth_rate(rt)
+    days = math.log(2) / np.median(growth)
+    return json_ready(
+        {
+            "status": "ok" if checks.converged else "not-converged",
+            "start": design.start,
+            "end": design.end,
+            "provisional_from": provisional_from(design),
+            "population": design.series.population,
+            "group": design.series.group,
+            "reading": design.series.reading,
+            "series": list(design.reports),
+            "current": {
+                "date": design.end,
+                "rt": _band(rt),
+                "probability_rt_above_1": (rt > 1).mean(),
+                "growth_rate": _band(growth),
+                "doubling_days": days if days > 0 else None,
+                "halving_days": -days if days < 0 else None,
+            },
+            "diagnostics": asdict(checks),
+            "predictive_coverage": {name: _coverage(posterior, name) for name in design.reports},
+            "parameters": {
+                name: _band(posterior.draws(name))
+                for name, values in posterior.parameters.items()
+                if values.ndim == 2 and not name.startswith(("effect_", "change_share_"))
+            },
+            "effects": _effects(posterior),
+            "change_points": _change_points(posterior),
+            "warnings": cautions(posterior),
+            "data_notes": [asdict(note) for note in design.notes],
+        }
+    )
+
+
+def _band(draws: np.ndarray) -> dict[str, float]:
+    values = [draws.mean(), *quantiles(draws[:, None], list(LEVELS.values()))[0]]
+    return {name: float(f"{v:.6g}") for name, v in zip(["mean", *LEVELS], values, strict=True)}
+
+
+def provisional_from(design: Design) -> np.datetime64:
+    """The first day whose infections are not yet nine tenths reported in any series."""
+    informed = []
+    for stream, reports in design.reports.items():
+        wait = sum(
+            np.searchsorted(
+                lag_weights(centre(d.mean), centre(d.sd), delay_length(d)).cumsum(), 0.9
+            )
+            for d in design.delays(stream).values()
+        )
+        dynamics = design.spec.dynamics
+        wait += centre(dynamics.infectious_period) * (stream == "deaths")
+        wait += centre(dynamics.latent_period) * (design.has_latency and stream != "cases")
+        informed.append(reports.date[-1] - round(wait))
+    return max(*informed, design.start - 1) + 1
+
+
+def _coverage(posterior: Posterior, stream: str) -> dict[str, float]:
+    """The share of fitted reports inside their central 50% and 90% predictive intervals."""
+    reports, rows = (
+        posterior.design.reports[stream],
+        slice(None, None, 1 + posterior.n_draws // 400),
+    )
+    replicas = negative_binomial(
+        posterior.report_means(stream, rows),
+        posterior.size(stream, reports.days)[rows],
+        posterior.rng(PREDICTING, 3),
+    )
+    low, quarter, three_quarters, high = quantiles(replicas, [0.05, 0.25, 0.75, 0.95]).T
+    return {
+        "50": round(
+            float(np.mean((quarter <= reports.value) & (reports.value <= three_quarters))), 3
+        ),
+        "90": round(float(np.mean((low <= reports.value) & (reports.value <= high))), 3),
+    }
+
+
+def _effects(posterior: Posterior) -> dict[str, Any]:
+    """The factor by which one more unit of each covariate multiplies beta."""
+    return {
+        name: _band(np.exp(posterior.draws(f"effect_{k}").clip(-50, 50)))
+        for k, name in enumerate(posterior.design.covariates, 1)
+    }
+
+
+def _change_points(posterior: Posterior) -> list[dict[str, Any]]:
+    """Each change's date, and the factor by which it multiplied beta."""
+    design = posterior.design
+    if design.walks:
+        return []
+    factors, days = np.exp(np.diff(posterior.draws("log_beta"), axis=1)), posterior.change_days
+    return [
+        {
+            "date": {name: design.date_of(round(day)) for name, day in _band(days[:, k]).items()},
+            "beta_factor": _band(factors[:, k]),
+        }
+        for k in range(factors.shape[1])
+    ]
+
+
+def describe(locality: str, summary: dict[str, Any]) -> str:
+    """Return a few lines that answer: growing or shrinking, how fast, and how sure."""
+    current, checks = summary["current"], summary["diagnostics"]
+    rt, chance = current["rt"], current["probability_rt_above_1"]
+    chance_text = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
+    lines = [f"{locality}, {summary['start']} to {summary['end']}"]
+    if summary["status"] != "ok":
+        lines.append("  NOT CONVERGED: do not rely on these numbers.")
+    lines += [
+        f"  Rt on {current['date']}: {_interval(rt)}",
+        f"  Probability that Rt exceeds 1: {chance_text}",
+        f"  Infections are {_pace(current['growth_rate']['q50'])} (90% interval: "
+        f"{_pace(current['growth_rate']['q05'])} to {_pace(current['growth_rate']['q95'])})",
+    ]
+    if summary["provisional_from"] <= summary["end"]:
+        lines.append(
+            f"  Infections since {summary['provisional_from']} are not all reported yet, "
+            "so Rt from then on leans on earlier days."
+        )
+    for name, factor in summary["effects"].items():
+        lines.append(f"  One more unit of {name} multiplies beta by {_interval(factor, '.3g')}")
+    for change in summary["change_points"]:
+        date = change["date"]
+        window = f" ({date['q05']} to {date['q95']})" * (date["q05"] != date["q95"])
+        factor = _interval(change["beta_factor"])
+        lines.append(f"  On {date['q50']}{window} beta was multiplied by {factor}")
+    if summary["data_notes"]:
+        kinds = [note["kind"] for note in summary["data_notes"]]
+        counted = ", ".join(f"{kind} {kinds.count(kind)}" for kind in sorted(set(kinds)))
+        lines.append(f"  Data problems allowed for: {counted}")
+    if checks["method"] == "nuts":
+        lines.append(
+            f"  NUTS: R-hat {checks['rhat_max']:.3f}, bulk ESS {checks['ess_bulk_min']:.0f}, "
+            f"{checks['divergences']} divergences"
+        )
+    else:
+        lines.append(f"  Laplace approximation: off by {checks['laplace_kl']:.3f} nats a parameter")
+    return "\n".join(lines)
+
+
+def _interval(band: dict[str, float], style: str = ".2f") -> str:
+    return f"{band['q50']:{style}} (90% interval {band['q05']:{style}} to {band['q95']:{style}})"
+
+
+def _pace(growth: float) -> str:
+    verb = "doubling" if growth > 0 else "halving"
+    if abs(growth) < math.log(2) / 365:
+        return f"{verb} in over a year"
+    days = math.log(2) / abs(growth)
+    return f"{verb} every {days:.{int(days < 10)}f} days"

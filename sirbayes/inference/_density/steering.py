@@ -1,0 +1,84 @@
+"""Sampling coordinates for transmission that keep the posterior close to normal.
+
+A change in one week's beta moves every later count, so in beta the posterior is a thin, bent
+ridge. The sampler instead moves an *aim* for each level: the log number infected some days
+(`reach`) after the level is first needed (`ready`). The growth rate that would get there from the
+state on that day sets beta. Errors are then corrected instead of accumulating, and each
+coordinate has a local effect. The map is one-to-one and triangular, and its Jacobian is counted,
+so the posterior itself is unchanged.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sirbayes._jit import inlined, inner
+from sirbayes.inference._density import layout as at
+
+_SOFTNESS = 0.15  # R is linear in growth well above this, and falls towards 0 below it
+
+
+@inlined
+def _soft_positive(v: float) -> tuple[float, float, float]:
+    """Return softplus(v), the derivative of its logarithm, and the derivative of that."""
+    if v > 36 * _SOFTNESS:
+        return v, 1 / v, -1 / v**2
+    grown = math.exp(v / _SOFTNESS)
+    value, rising = _SOFTNESS * math.log1p(grown), grown / (1 + grown)
+    slope = rising / value
+    return value, slope, slope * ((1 - rising) / _SOFTNESS - slope)
+
+
+@inlined
+def _infected(unit: Any, work: Any, row: int) -> float:
+    return work.states[row + 1] + (work.states[row + 2] if unit.infectious == 2 else 0.0)
+
+
+@inner
+def steer(unit: Any, work: Any, k: int) -> float:
+    """Replace the aim in level k's slot by log beta. Returns the log Jacobian."""
+    theta, row = work.theta, np.int64(unit.ready[k]) * unit.n_states
+    period, latent = theta[at.INFECTIOUS_PERIOD], theta[at.LATENT_PERIOD]
+    log_infected = math.log(_infected(unit, work, row) * unit.population)
+    growth = (theta[unit.levels_at + k] - log_infected) / unit.reach[k]
+    r, slope, curve = _soft_positive(1 + growth * period)
+    latent_slope = latent_curve = 0.0
+    if latent:
+        factor, latent_slope, latent_curve = _soft_positive(1 + growth * latent)
+        r *= factor
+    level = r / (period * work.states[row])
+    log_level = math.log(level)
+    if unit.n_covariates:
+        for c in range(unit.n_covariates):
+            log_level -= theta[unit.effects_at + c] * unit.level_covariates[k, c]
+        level = math.exp(log_level)
+    theta[unit.levels_at + k], work.level[k] = log_level, level
+    kept = work.steering[k]
+    kept[0], kept[1], kept[2], kept[3], kept[4] = growth, slope, curve, latent_slope, latent_curve
+    return math.log(period * slope + latent * latent_slope) if work.mode == at.GRADIENT else 0.0
+
+
+@inner
+def steer_bar(unit: Any, work: Any, k: int) -> None:
+    """Carry the gradient in level k's slot, and the Jacobian's, back to the aim and the state."""
+    theta, theta_bar = work.theta, work.theta_bar
+    row, slot = np.int64(unit.ready[k]) * unit.n_states, unit.levels_at + k
+    period, latent = theta[at.INFECTIOUS_PERIOD], theta[at.LATENT_PERIOD]
+    kept = work.steering[k]
+    growth, slope, curve, latent_slope, latent_curve = kept[0], kept[1], kept[2], kept[3], kept[4]
+    log_level_bar = theta_bar[slot] + work.level_bar[k] * work.level[k]
+    jacobian_bar = (work.mode == at.GRADIENT) / (period * slope + latent * latent_slope)
+    v_bar = log_level_bar * slope + period * curve * jacobian_bar
+    latent_v_bar = log_level_bar * latent_slope + latent * latent_curve * jacobian_bar
+    theta_bar[at.INFECTIOUS_PERIOD] += (
+        v_bar * growth + slope * jacobian_bar - log_level_bar / period
+    )
+    theta_bar[at.LATENT_PERIOD] += latent_v_bar * growth + latent_slope * jacobian_bar
+    for c in range(unit.n_covariates):
+        theta_bar[unit.effects_at + c] -= log_level_bar * unit.level_covariates[k, c]
+    aim_bar = (v_bar * period + latent_v_bar * latent) / unit.reach[k]
+    theta_bar[slot] = aim_bar
+    work.states_bar[row] -= log_level_bar / work.states[row]
+    for c in range(1, unit.infectious + 1):
+        work.states_bar[row + c] -= aim_bar / _infected(unit, work, row)

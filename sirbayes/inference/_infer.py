@@ -1,0 +1,162 @@
+"""From designs to posteriors: Laplace, or NUTS that tries harder until it converges."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Literal
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from sirbayes.errors import FitError
+from sirbayes.inference._chains import Chains, Effort, Progress, available_cores, run_chains
+from sirbayes.inference._diagnostics import Diagnostics
+from sirbayes.inference._laplace import Transport, approximate
+from sirbayes.inference._mixing import rhat_and_ess
+from sirbayes.inference._posterior import FITTING, Posterior
+from sirbayes.inference._target import Target
+from sirbayes.model._design import Design
+
+type Method = Literal["nuts", "laplace"]
+
+DRAWS = 1000  # for each of the four chains, or in all for Laplace
+
+# The whole budget: each attempt replaces the one before, unless it is no better.
+_EFFORTS = (
+    Effort(warm_up=100, draws=DRAWS, thin=1, acceptance=0.87, max_depth=5),
+    Effort(warm_up=200, draws=DRAWS, thin=1, acceptance=0.96, max_depth=7),
+    Effort(warm_up=300, draws=DRAWS, thin=2, acceptance=0.99, max_depth=8),
+    Effort(warm_up=400, draws=DRAWS, thin=3, acceptance=0.998, max_depth=8),
+)
+
+_log = logging.getLogger("sirbayes")
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def infer(
+    designs: Sequence[Design],
+    method: Method,
+    seed: int,
+    *,
+    draws: int = DRAWS,
+    cores: int | None = None,
+    progress: Progress | None = None,
+) -> list[Posterior]:
+    """Fit one design, or several pooled ones jointly. Returns a posterior for each."""
+    # Threaded BLAS is slower on matrices this small, and would make results depend on the cores.
+    with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        target = Target(designs)
+        transport = approximate(target)
+        root = np.random.SeedSequence([seed, FITTING])
+        wanted = draws if method == "laplace" else DRAWS
+        points, kl = _laplace_draws(target, transport, wanted, np.random.default_rng(root))
+        checks = Diagnostics("laplace", len(points), kl, transport.converged)
+        laplace = _posteriors(target, points[None], seed, checks, {})
+        if method == "laplace":
+            return laplace
+
+        best: list[Posterior] = []
+        for attempt, effort in enumerate(_EFFORTS, 1):
+            chains = run_chains(
+                target,
+                transport,
+                replace(effort, draws=draws),
+                root.spawn(1)[0],
+                cores or available_cores(),
+                progress,
+            )
+            latest = _checked(target, transport, chains, laplace)
+            if not best or _badness(latest) <= _badness(best):
+                best = latest
+            if best[0].diagnostics.converged or attempt == len(_EFFORTS):
+                break
+            problems = "; ".join(latest[0].diagnostics.problems)
+            _log.info(f"{problems}. Trying harder (attempt {attempt + 1} of {len(_EFFORTS)}).")
+            transport = transport.recentred(chains.normals.reshape(-1, target.size))
+        return [p.with_diagnostics(replace(p.diagnostics, attempts=attempt)) for p in best]
+
+
+def _laplace_draws(
+    target: Target, transport: Transport, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, float]:
+    """Return possible points (count, size), and the KL divergence for each parameter."""
+    kept, log_weights = np.empty((0, target.size)), np.empty(0)
+    for _ in range(20):
+        normals = rng.standard_normal((max(count - len(kept), 50), target.size))
+        points, log_jacobian = transport.push(normals)
+        log_weight = target.evaluate(points)[0] + log_jacobian + 0.5 * (normals**2).sum(axis=1)
+        log_weights = np.append(log_weights, log_weight)
+        # Drop draws that the data rule out: they are the approximation's tails, not the model's.
+        floor = np.quantile(log_weights, 0.9, method="higher") - 100 - target.size
+        kept = np.vstack([kept, points[np.isfinite(log_weight) & (log_weight > floor)]])
+        if len(kept) >= count:
+            # For log weights that are normal, KL is half their variance; quartiles resist tails.
+            low, high = np.quantile(log_weights, [0.25, 0.75], method="nearest")
+            kl = 0.5 * ((high - low) / 1.349) ** 2 / target.size
+            return kept[:count], float(kl) if math.isfinite(kl) else 1e9
+    raise FitError(
+        f"The model could not be fitted to {target.designs[0].series.locality!r}: nearly every "
+        "epidemic near its best fit is impossible. Check the population and the ascertainment."
+    )
+
+
+def _posteriors(
+    target: Target,
+    points: np.ndarray,
+    seed: int,
+    diagnostics: Diagnostics,
+    statistics: dict[str, np.ndarray],
+) -> list[Posterior]:
+    """`points` has shape (chain, draw, size)."""
+    posteriors = []
+    for unit, design in enumerate(target.designs):
+        parameters = {}
+        for name, draws in target.parameters(points.reshape(-1, target.size), unit).items():
+            if name in design.vectors and (design.walks or name != "log_beta"):
+                # Digits far below the Monte Carlo error would only double the size of fit files.
+                grid = 2.0 ** (14 if name in ("log_beta", "trend") else 10)
+                draws = np.round(draws * grid) / grid
+            parameters[name] = draws.astype(np.float32).reshape(*points.shape[:2], *draws.shape[1:])
+        posteriors.append(Posterior(design, parameters, seed, diagnostics, statistics))
+    return posteriors
+
+
+def _checked(
+    target: Target, transport: Transport, chains: Chains, laplace: list[Posterior]
+) -> list[Posterior]:
+    shape, first = chains.normals.shape, laplace[0]
+    points = transport.push(chains.normals.reshape(-1, target.size))[0].reshape(shape)
+    posteriors = _posteriors(target, points, first.seed, first.diagnostics, chains.statistics)
+    rhats, sizes, rt_sizes, errors = [], [], [], []
+    for posterior, approximation in zip(posteriors, laplace, strict=True):
+        rt = posterior.path("rt")
+        columns = [part.reshape(*shape[:2], -1) for part in (rt, *posterior.parameters.values())]
+        rhat, ess = rhat_and_ess(np.concatenate(columns, axis=2))
+        rhats.append(rhat.max())
+        sizes.append(ess.min())
+        rt_sizes.append(ess[: rt.shape[1]].min())
+        weekly = np.s_[:, ::-7]
+        gap = np.median(approximation.path("rt")[weekly], axis=0) - np.median(rt[weekly], axis=0)
+        errors.append(np.abs(gap / rt[weekly].std(axis=0)).max())
+    diagnostics = replace(
+        first.diagnostics,
+        method="nuts",
+        draws=shape[0] * shape[1],
+        rhat_max=float(np.nan_to_num(np.max(rhats), nan=99, posinf=99)),
+        ess_bulk_min=float(np.nan_to_num(np.min(sizes))),
+        divergences=int(chains.statistics["diverging"].sum()),
+        rt_ess_bulk_min=float(np.nan_to_num(np.min(rt_sizes))),
+        laplace_rt_error=float(np.nan_to_num(np.max(errors), nan=99, posinf=99)),
+    )
+    return [posterior.with_diagnostics(diagnostics) for posterior in posteriors]
+
+
+def _badness(posteriors: list[Posterior]) -> tuple[bool, float]:
+    checks = posteriors[0].diagnostics
+    return not checks.converged, (checks.rhat_max or 0) + 1e-3 * (checks.divergences or 0)

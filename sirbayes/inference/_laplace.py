@@ -1,0 +1,208 @@
+"""A nested Laplace approximation, as a map from standard normal draws to coordinates.
+
+Pushing normal draws through the map is `--method laplace`. NUTS samples on the normal side of the
+same map, where the posterior is nearly round and the funnels of the step sizes are straightened.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import eigh, solve_triangular
+
+from sirbayes.errors import FitError
+from sirbayes.inference._mode import Mode, find_mode, precision_rows
+from sirbayes.inference._start import starting_point
+from sirbayes.inference._target import Hyperparameter, Target
+
+_HYPER_NUDGE = 0.01
+_HYPER_ROUNDS = 20
+_CLOSE_ENOUGH = 0.25  # posterior standard deviations
+
+
+@dataclass(frozen=True)
+class Transport:
+    """x[hyper] = centre + d, and x[inner] = centre + basis (exp(stretch d) × (z + shift d)).
+
+    Here d = spread ζ, and (z, ζ) is standard normal under the approximation, z first.
+    """
+
+    centre: np.ndarray  # (size,)
+    inner: np.ndarray  # (inner,) indices
+    hyper: np.ndarray  # (hyper,) indices
+    spread: np.ndarray  # (hyper, hyper)
+    basis: np.ndarray  # (inner, inner) float32, which halves the sampler's memory traffic
+    stretch: np.ndarray  # (hyper, inner)
+    shift: np.ndarray  # (hyper, inner)
+    log_evidence: float
+    converged: bool
+
+    def push(self, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return points (draw, size) and log Jacobians (draw,), up to a constant."""
+        z, moved = normals[:, : len(self.inner)], normals[:, len(self.inner) :] @ self.spread.T
+        log_scale = moved @ self.stretch
+        points = np.tile(self.centre, (len(normals), 1))
+        points[:, self.inner] += (np.exp(log_scale) * (z + moved @ self.shift)) @ self.basis.T
+        points[:, self.hyper] += moved
+        return points, log_scale.sum(axis=1)
+
+    def recentred(self, normals: np.ndarray) -> "Transport":
+        """Return a map under which these posterior draws (draw, size) are closer to standard."""
+        n = len(self.inner)
+        z, zeta = normals[:, :n], normals[:, n:]
+        sd = normals.std(axis=0).clip(0.5, 4)
+        moved = self.spread @ zeta.mean(axis=0)
+        middle, _ = self.push(normals.mean(axis=0)[None])
+        return replace(
+            self,
+            centre=middle[0],
+            spread=self.spread * sd[n:],
+            basis=(self.basis * (np.exp(moved @ self.stretch) * sd[:n])).astype(np.float32),
+            shift=(self.shift + self.stretch * (z.mean(axis=0) + moved @ self.shift)) / sd[:n],
+        )
+
+
+@dataclass(frozen=True)
+class _Marginal:
+    """The hyperparameters' log posterior near one point, with the rest integrated out."""
+
+    whitener: np.ndarray  # (inner, inner): columns are one posterior sd long
+    changes: list[tuple[np.ndarray, np.ndarray]]  # each one's block of d(precision), with its rows
+    whitened_changes: np.ndarray  # (hyper, inner, inner)
+    pull: np.ndarray  # (hyper, inner): how each moves the whitened mode
+    skew: np.ndarray  # (inner,): from the mode to the mean, whitened
+    gradient: np.ndarray  # (hyper,)
+    precision: np.ndarray  # (hyper, hyper)
+
+
+def approximate(target: Target) -> Transport:
+    """Find the best approximation from a few starting points."""
+    walks = all(design.walks for design in target.designs)
+    found, failure = [], FitError("")
+    for boldness in (1.0, 2.0, 0.0):
+        try:
+            with np.errstate(all="ignore"):
+                found.append(_approximate_from(target, starting_point(target, boldness)))
+        except FitError as error:
+            failure = error
+        # A walk can follow any curve, so its first mode is the one. Stiffer models have several.
+        if walks and found and found[-1].converged:
+            break
+    if not found:
+        raise FitError(
+            f"The model could not be fitted to {target.designs[0].series.locality!r}. {failure} "
+            "Check the population and the periods, or raise dynamics.steps_per_day."
+        )
+    return max(found, key=lambda transport: transport.log_evidence - 5 * (not transport.converged))
+
+
+def _approximate_from(target: Target, point: np.ndarray) -> Transport:
+    hypers = target.hyperparameters()
+    hyper = np.array([h.index for h in hypers], dtype=int)
+    inner = np.setdiff1d(np.arange(target.size), hyper)
+    point = _feasible(target, point)
+    mode = find_mode(target, point, inner)
+    limit, previous = np.ones(len(hyper)), np.zeros(len(hyper))
+    for round_ in range(_HYPER_ROUNDS):
+        marginal = _marginal(target, mode, hypers, inner)
+        step = np.linalg.solve(marginal.precision, marginal.gradient)
+        limit[step * previous < 0] /= 2  # overshooting shrinks the trust region
+        step = previous = step.clip(-limit, limit)
+        remaining = np.abs(step * np.sqrt(np.diag(marginal.precision))).max(initial=0)
+        if remaining < _CLOSE_ENOUGH or round_ == _HYPER_ROUNDS - 1:
+            break
+        point = mode.point.copy()
+        point[hyper] += step
+        mode = find_mode(target, point, inner, mode.root)
+
+    rotation = _rotation(marginal.whitened_changes, marginal.precision)
+    basis = marginal.whitener @ rotation
+    stretch = [
+        -0.5 * ((block @ basis[rows]) * basis[rows]).sum(0) for block, rows in marginal.changes
+    ]
+    centre = mode.point.copy()
+    centre[inner] += marginal.whitener @ marginal.skew
+    spread = np.linalg.cholesky(np.linalg.inv(marginal.precision))
+    log_volume = np.log(np.diag(spread)).sum() - np.log(np.diag(mode.root)).sum()
+    return Transport(
+        centre=centre,
+        inner=inner,
+        hyper=hyper,
+        spread=spread,
+        basis=basis.astype(np.float32),
+        stretch=np.reshape(stretch, (len(hyper), len(inner))).clip(-1, 1),
+        shift=marginal.pull @ rotation,
+        log_evidence=mode.log_density + log_volume,
+        converged=bool(mode.converged and remaining < 1),
+    )
+
+
+def _feasible(target: Target, point: np.ndarray) -> np.ndarray:
+    """Lower the aims until the epidemic fits in the population."""
+    point = point.copy()
+    for _ in range(12):
+        if np.isfinite(target.evaluate(point[None])[0][0]):
+            return point
+        for free in target.coordinates:
+            point[free["log_beta"]] -= 0.5
+    raise FitError("No epidemic of this kind can produce the counts.")
+
+
+def _marginal(
+    target: Target, mode: Mode, hypers: list[Hyperparameter], inner: np.ndarray
+) -> _Marginal:
+    hyper = np.array([h.index for h in hypers], dtype=int)
+    whitener = solve_triangular(mode.root, np.eye(len(inner)), lower=True, check_finite=False).T
+    changes, whitened = [], np.empty((len(hypers), len(inner), len(inner)), np.float32)
+    for j, h in enumerate(hypers):
+        nudged, rows = mode.point.copy(), np.searchsorted(inner, h.columns)
+        nudged[h.index] += _HYPER_NUDGE
+        block = (precision_rows(target, nudged, h.columns) - mode.precision[rows])[:, h.columns]
+        block = (block + block.T) / (2 * _HYPER_NUDGE)
+        changes.append((block, rows))
+        whitened[j] = whitener[rows].T @ block @ whitener[rows]
+
+    pull = -mode.precision[:, hyper].T @ whitener
+    traces = np.trace(whitened, axis1=1, axis2=2)
+    flat = whitened.reshape(len(hypers), len(inner) ** 2)
+    # The log determinant's curvature, taking each change to be exponential, as a scale's is.
+    precision = precision_rows(target, mode.point, hyper)[:, hyper] - pull @ pull.T
+    precision += np.diag(np.abs(traces)) - 0.5 * flat @ flat.T
+    # Data can only add to what the priors know.
+    sd = np.array([h.prior_sd for h in hypers])
+    values, vectors = np.linalg.eigh(0.5 * (precision + precision.T) * np.outer(sd, sd))
+    precision = (vectors * np.maximum(values, 1)) @ vectors.T / np.outer(sd, sd)
+    gradient = target.evaluate(mode.point[None])[1][0]
+    skew = _skew(target, mode, whitener, inner) + gradient[inner] @ whitener
+    skew /= np.hypot(1, skew / 2)  # the expansion is not to be trusted far out
+    gradient = gradient[hyper] - 0.5 * traces + pull @ skew
+    if not (np.isfinite(gradient).all() and np.isfinite(precision).all()):
+        raise FitError("The posterior has no finite curvature at its best point.")
+    return _Marginal(whitener, changes, whitened, pull, skew, gradient, precision)
+
+
+def _rotation(changes: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    """Rotate so that each hyperparameter stretches axes rather than mixtures of them.
+
+    Directions that one scale governs are nearly orthogonal to those of another, so each can take
+    its own from what is left, the most influential first.
+    """
+    rest, taken = np.eye(changes.shape[1]), []
+    influence = np.einsum("jab,jab->j", changes, changes) / np.diag(precision)
+    for j in np.argsort(-influence):
+        if rest.shape[1] > 1 and influence[j] > 0.5:
+            values, vectors = eigh(rest.T @ changes[j] @ rest, driver="evd", check_finite=False)
+            rest, strong = rest @ vectors, np.abs(values) > 0.5
+            taken.append(rest[:, strong])
+            rest = rest[:, ~strong]
+    return np.hstack([*taken, rest])
+
+
+def _skew(target: Target, mode: Mode, basis: np.ndarray, inner: np.ndarray) -> np.ndarray:
+    """The step from the mode to the mean, from third derivatives. Small counts need it."""
+    size = 0.2
+    points = np.tile(mode.point, (2, len(inner), 1))
+    points[:, :, inner] += size * np.array([basis.T, -basis.T])
+    densities, gradients = target.evaluate(points.reshape(-1, target.size), jacobian=False)
+    usable = np.isfinite(densities).reshape(2, -1).all(axis=0)
+    bend = gradients.reshape(points.shape)[:, usable].sum(axis=0) - 2 * mode.gradient
+    return basis.T @ bend.sum(axis=0)[inner] / (2 * size**2)

@@ -1,0 +1,242 @@
+"""The No-U-Turn Sampler (Hoffman & Gelman 2014; multinomial, as in Betancourt 2017), compiled.
+
+It runs without the GIL, so chains share one process and one copy of the model. The mass matrix is
+the identity: `Transport` has already made the posterior round.
+"""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numba import types
+
+from sirbayes._jit import call, entry_point, inlined, inner
+
+MAX_DEPTH = 10
+_DIVERGENCE = 1000.0  # energy error, as in Stan and PyMC
+
+# Rows of the scratch array. An edge is three rows: position, momentum, gradient.
+_EDGES, _SAMPLE, _CANDIDATE = 0, 6, 8
+_X, _X_BAR, _SCALE, _U, _U_BAR, _MOVED, _MOVED_BAR = range(10, 17)
+# A finished tree is three rows too: its first momentum, its last, and the sum of them all.
+_WHOLE, _NEW, _WAITING = 17, 20, 23
+SCRATCH_ROWS = _WAITING + 3 * (MAX_DEPTH + 1)
+
+# The chain's state between calls, and what is recorded for each draw.
+STEP_SIZE, AVERAGE_LOG_STEP, AVERAGE_ERROR, ADAPTED, ANCHOR = range(5)
+STATISTICS = ("lp", "acceptance_rate", "n_steps", "tree_depth", "diverging", "energy", "step_size")
+
+
+@inlined
+def _copy(into: Any, source: Any) -> None:
+    for i in range(len(into)):
+        into[i] = source[i]
+
+
+@inlined
+def _add(into: Any, factor: float, source: Any) -> None:
+    for i in range(len(into)):
+        into[i] += factor * source[i]
+
+
+@inlined
+def _dot(a: Any, b: Any) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@inner
+def _density(model: Any, scratch: Any, z: Any, gradient: Any) -> float:
+    """The log density at `z` on the normal side of the transport; see `Transport.push`."""
+    handle, order, centre, spread, basis, stretch, shift = model
+    n, n_hyper = len(basis), len(spread)
+    x, x_bar, moved, moved_bar = scratch[_X], scratch[_X_BAR], scratch[_MOVED], scratch[_MOVED_BAR]
+    scale, u, u_bar = scratch[_SCALE, :n], scratch[_U, :n], scratch[_U_BAR, :n]
+    for i in range(n):
+        scale[i], u[i], u_bar[i] = 0.0, z[i], 0.0
+    for j in range(n_hyper):
+        moved[j] = _dot(spread[j], z[n:])
+        x[order[n + j]] = centre[order[n + j]] + moved[j]
+        _add(scale, moved[j], stretch[j])
+        _add(u, moved[j], shift[j])
+    log_jacobian = 0.0
+    for i in range(n):
+        log_jacobian += scale[i]
+        scale[i] = math.exp(scale[i])
+        u[i] *= scale[i]
+    for i in range(n):
+        x[order[i]] = centre[order[i]] + _dot(basis[i], u)
+
+    pointers = (handle[1], handle[2], handle[3], x.ctypes.data, x_bar.ctypes.data, len(x))
+    density = call(handle[0], pointers)
+
+    for i in range(0, n - 3, 4):  # four rows a pass, since storing is the slow part
+        a, b, c, d = basis[i], basis[i + 1], basis[i + 2], basis[i + 3]
+        wa, wb = x_bar[order[i]], x_bar[order[i + 1]]
+        wc, wd = x_bar[order[i + 2]], x_bar[order[i + 3]]
+        for k in range(n):
+            u_bar[k] += wa * a[k] + wb * b[k] + wc * c[k] + wd * d[k]
+    for i in range(n - n % 4, n):
+        _add(u_bar, x_bar[order[i]], basis[i])
+    for i in range(n):
+        gradient[i] = u_bar[i] * scale[i]
+        u_bar[i] = u_bar[i] * u[i] + 1.0  # now with respect to the log scale
+    for j in range(n_hyper):
+        moved_bar[j] = x_bar[order[n + j]] + _dot(stretch[j], u_bar) + _dot(shift[j], gradient)
+        gradient[n + j] = 0.0
+    for j in range(n_hyper):
+        _add(gradient[n:], moved_bar[j], spread[j])
+    return density + log_jacobian
+
+
+@inlined
+def _log_add(a: float, b: float) -> float:
+    return max(a, b) + math.log1p(math.exp(-abs(a - b)))
+
+
+@inner
+def _join(scratch: Any, older: int) -> bool:
+    """Put the tree at row `older` in front of the new one, and say whether the two turn back.
+
+    As in Stan, each is also tested with the nearest point of the other. Without that, a round
+    posterior lets trajectories circle it several times.
+    """
+    first, last, total = scratch[older], scratch[older + 1], scratch[older + 2]
+    new_first, new_last, new_total = scratch[_NEW], scratch[_NEW + 1], scratch[_NEW + 2]
+    a = b = c = d = e = f = 0.0
+    for i in range(len(first)):
+        whole, front, back = (
+            total[i] + new_total[i],
+            total[i] + new_first[i],
+            new_total[i] + last[i],
+        )
+        a, b = a + whole * first[i], b + whole * new_last[i]
+        c, d = c + front * first[i], d + front * new_first[i]
+        e, f = e + back * last[i], f + back * new_last[i]
+    _copy(new_first, first)
+    _add(new_total, 1.0, total)
+    return min(a, b, c, d, e, f) <= 0
+
+
+@inner
+def _turned_within(scratch: Any, leaf: int, momentum: Any) -> bool:
+    """Join every sub-tree that this leaf completes, like the carries of a binary counter."""
+    for row in range(3):
+        _copy(scratch[_NEW + row], momentum)
+    waiting = np.int64(_WAITING)
+    while leaf & 1:
+        if _join(scratch, waiting):
+            return True
+        leaf, waiting = leaf >> 1, waiting + 3
+    for row in range(3):
+        _copy(scratch[waiting + row], scratch[_NEW + row])
+    return False
+
+
+@inner
+def _transition(
+    model: Any, scratch: Any, density: float, noise: Any, uniform: Any, step: float, record: Any
+) -> float:
+    """Replace the sample with the next one, and return its log density."""
+    for side in range(2):
+        _copy(scratch[_EDGES + 3 * side], scratch[_SAMPLE])
+        _copy(scratch[_EDGES + 3 * side + 1], noise)
+        _copy(scratch[_EDGES + 3 * side + 2], scratch[_SAMPLE + 1])
+    _copy(scratch[_WHOLE + 2], noise)
+    energy = first_energy = 0.5 * _dot(noise, noise) - density
+    log_weight = accepted = 0.0
+    n_steps = depth = 0
+    diverged = stopped = False
+    while depth < len(uniform) // 3 and not stopped:
+        edge = _EDGES + 3 * (uniform[3 * depth] < 0.5)
+        z, momentum, gradient = scratch[edge], scratch[edge + 1], scratch[edge + 2]
+        h = step if edge == _EDGES else -step
+        tree_weight, tree_density, tree_energy = -math.inf, density, energy
+        pick = uniform[3 * depth + 1]
+        _copy(scratch[_WHOLE], scratch[2 * _EDGES + 3 - edge + 1])
+        _copy(scratch[_WHOLE + 1], momentum)
+        for leaf in range(1 << depth):
+            _add(momentum, 0.5 * h, gradient)
+            _add(z, h, momentum)
+            new_density = _density(model, scratch, z, gradient)
+            _add(momentum, 0.5 * h, gradient)
+            new_energy = 0.5 * _dot(momentum, momentum) - new_density
+            n_steps += 1
+            if not new_energy - first_energy < _DIVERGENCE:
+                diverged = stopped = True
+                break
+            weight = first_energy - new_energy
+            accepted += math.exp(min(weight, 0.0))
+            tree_weight = _log_add(tree_weight, weight)
+            # One uniform serves the whole sub-tree: after each choice it is stretched back to (0, 1).
+            chance = math.exp(weight - tree_weight)
+            if pick < chance:
+                pick /= chance
+                tree_density, tree_energy = new_density, new_energy
+                _copy(scratch[_CANDIDATE], z)
+                _copy(scratch[_CANDIDATE + 1], gradient)
+            else:
+                pick = (pick - chance) / (1 - chance)
+            if _turned_within(scratch, leaf, momentum):
+                stopped = True
+                break
+        if not stopped:
+            if uniform[3 * depth + 2] < math.exp(min(tree_weight - log_weight, 0.0)):
+                density, energy = tree_density, tree_energy
+                _copy(scratch[_SAMPLE], scratch[_CANDIDATE])
+                _copy(scratch[_SAMPLE + 1], scratch[_CANDIDATE + 1])
+            log_weight = _log_add(log_weight, tree_weight)
+            stopped = _join(scratch, np.int64(_WHOLE))
+            _copy(scratch[_WHOLE + 2], scratch[_NEW + 2])
+            depth += 1
+    record[0], record[1], record[2], record[3] = density, accepted / n_steps, n_steps, depth
+    record[4], record[5], record[6] = diverged, energy, step
+    return density
+
+
+@inner
+def _adapt(state: Any, shortfall: float) -> None:
+    """Nesterov's dual averaging of the log step size, with Stan's constants."""
+    state[ADAPTED] += 1
+    count = state[ADAPTED]
+    state[AVERAGE_ERROR] += (shortfall - state[AVERAGE_ERROR]) / (count + 10)
+    log_step = state[ANCHOR] - math.sqrt(count) / 0.05 * state[AVERAGE_ERROR]
+    state[AVERAGE_LOG_STEP] += (log_step - state[AVERAGE_LOG_STEP]) * count**-0.75
+    state[STEP_SIZE] = math.exp(log_step)
+
+
+def _advance(
+    model: Any,
+    scratch: Any,
+    position: Any,
+    state: Any,
+    wanted_acceptance: float,
+    draws: Any,
+    uniforms: Any,
+    statistics: Any,
+) -> None:
+    """Turn each row of `draws` from a fresh momentum into a draw; adapt if acceptance is wanted."""
+    _copy(scratch[_SAMPLE], position)
+    density = _density(model, scratch, scratch[_SAMPLE], scratch[_SAMPLE + 1])
+    for i in range(len(draws)):
+        # A little jitter stops trajectories from resonating with a nearly normal posterior.
+        step = state[STEP_SIZE] * (0.85 + 0.3 * uniforms[i, 0])
+        density = _transition(
+            model, scratch, density, draws[i], uniforms[i, 1:], step, statistics[i]
+        )
+        _copy(draws[i], scratch[_SAMPLE])
+        if wanted_acceptance:
+            _adapt(state, wanted_acceptance - statistics[i, 1])
+    _copy(position, scratch[_SAMPLE])
+
+
+@cache
+def compiled_advance() -> Any:
+    vector, matrix = types.float64[::1], types.float64[:, ::1]
+    indices, basis = types.uint64[::1], types.float32[:, ::1]
+    model = types.Tuple((types.int64[::1], indices, vector, matrix, basis, matrix, matrix))
+    signature = types.void(model, matrix, vector, vector, types.float64, matrix, matrix, matrix)
+    return entry_point(_advance, signature)
