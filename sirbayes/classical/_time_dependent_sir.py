@@ -138,7 +138,8 @@ def _rates_from(
         infected = np.where(daily.complete(days), daily.recent(days), np.nan)
         infected[: days * daily.under_way] = np.nan
     else:
-        infected = daily.kernel(period / (period + 1))
+        # The duration model's q = τ/(τ + 1) would put Rt at τ/(τ + 1) when cases are level.
+        infected = daily.kernel(1 - 1 / period)
         infected[: daily.warm_up(period)] = np.nan
     rates = daily_rates(daily, infected, inputs.population())
     inputs.note_days(

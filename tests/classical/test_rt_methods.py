@@ -118,6 +118,14 @@ def test_the_rates_of_an_euler_simulation_are_recovered(classic, series_of):
     np.testing.assert_allclose(found["rt"], beta / gamma * susceptible, rtol=1e-9)
 
 
+@pytest.mark.parametrize("prevalence", ["window", "kernel"])
+def test_level_cases_mean_an_rt_of_one(classic, series_of, prevalence):
+    result = classic(
+        series_of(cases=np.full(60, 80.0)), "time-dependent-sir", prevalence=prevalence
+    )
+    np.testing.assert_allclose(result.estimates["rt"].dropna(), 1, rtol=1e-9)
+
+
 def test_a_downward_revision_is_flagged_and_gives_no_negative_rt(classic, series_of):
     cases = np.where(np.arange(60) == 40, -20, 8.0)
     result = classic(series_of(1e6, cases=cases), "time-dependent-sir", prevalence="kernel")
