@@ -12,3 +12,5 @@ from .errors import SirbayesWarning as SirbayesWarning
 from .fits import Fit as Fit
 from .fits import fit as fit
 from .fits import load as load
+from .localities import open_run as open_run
+from .model import build_model as build_model

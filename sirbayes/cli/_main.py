@@ -1,7 +1,10 @@
 """The command group, and the mapping from errors to messages and exit statuses."""
 
 import importlib
+import logging
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -28,6 +31,27 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     tell(f"Warning: {message}")
 
 
+class _ShowLog(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(record.getMessage())
+
+
+@contextmanager
+def _library_messages_shown() -> Iterator[None]:
+    log, handler = logging.getLogger("sirbayes"), _ShowLog()
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", SirbayesWarning)
+            warnings.showwarning = _show_warning
+            yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
@@ -38,16 +62,15 @@ class _Commands(click.Group):
         return importlib.import_module(f"sirbayes.cli._{cmd_name}").command
 
     def invoke(self, ctx: click.Context) -> Any:
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", SirbayesWarning)
-            warnings.showwarning = _show_warning
+        with _library_messages_shown():
             try:
                 return super().invoke(ctx)
             except SirbayesError as error:
                 tell(f"Error: {error}")
                 ctx.exit(EXIT_BAD_INPUT)
-            except KeyboardInterrupt:
-                tell("Interrupted. Earlier results are untouched.")
+            except KeyboardInterrupt as stop:
+                notes = getattr(stop, "__notes__", ())
+                tell(" ".join(["Interrupted. Earlier results are untouched.", *notes]))
                 ctx.exit(_EXIT_INTERRUPTED)
 
 

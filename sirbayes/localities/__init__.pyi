@@ -1,0 +1,2 @@
+from ._run import Run as Run
+from ._run import open_run as open_run

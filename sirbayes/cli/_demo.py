@@ -1,0 +1,40 @@
+"""`sirbayes demo`: a whole fit of the example data."""
+
+from pathlib import Path
+
+import click
+
+from sirbayes._bundled_files import bundled_folder
+from sirbayes.cli._console import say
+from sirbayes.cli._data_options import DataArguments
+from sirbayes.cli._fit import fit_and_show
+from sirbayes.cli._model_options import ModelArguments
+
+_POPULATION_OF_CHINA = 1_411_778_724  # the census of 2020
+
+
+@click.command("demo", short_help="Fit the example data: COVID-19 in China, early 2020.")
+@click.option(
+    "--out",
+    type=Path,
+    metavar="DIR",
+    default="sirbayes-demo",
+    show_default=True,
+    help="The run folder to write.",
+)
+def command(out: Path) -> None:
+    """Fit the default model to daily cases and deaths in China, January to April 2020.
+
+    \b
+    Examples:
+      sirbayes demo
+      sirbayes demo --out china
+    """
+    say(
+        "COVID-19 in China, January to April 2020. The jump of 15,152 cases on 2020-02-12 is a\n"
+        "change of case definition, not one day's infections; summary.json lists each such\n"
+        "report and what was done with it.\n"
+    )
+    source = str(bundled_folder("data") / "china_2020.csv")
+    options = {"population": _POPULATION_OF_CHINA, "active_column": "none"}
+    fit_and_show(DataArguments((source,), ("China",), options), ModelArguments(seed=1), out)

@@ -1,0 +1,91 @@
+"""The flags that choose a model and how it is fitted, shared by every command that fits."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import click
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from sirbayes.model._spec import ModelSpec
+
+
+@dataclass(frozen=True)
+class ModelArguments:
+    """What the command line said about the model. `draws` and `seed` are None if not given."""
+
+    model: str = "sirm"
+    settings: tuple[str, ...] = ()
+    covariates: str | None = None
+    method: Literal["nuts", "laplace"] = "nuts"
+    draws: int | None = None
+    seed: int | None = None
+
+    def load_spec(self) -> "ModelSpec":
+        from sirbayes.model._spec import load_spec, parse_setting
+
+        return load_spec(self.model, dict(map(parse_setting, self.settings)))
+
+    def read_covariates(self) -> "pd.DataFrame | None":
+        from sirbayes.model._covariates import read_covariates
+
+        return None if self.covariates is None else read_covariates(self.covariates)
+
+
+def model_options(method: str = "nuts") -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Add the model flags to a command, which receives them as `model`. `method` is the default."""
+    options = [
+        click.option(
+            "--model",
+            metavar="NAME|FILE",
+            default="sirm",
+            show_default=True,
+            help="A model file, or a name from `sirbayes models`.",
+        ),
+        click.option(
+            "--set",
+            "settings",
+            metavar="KEY=VALUE",
+            multiple=True,
+            help="Change a key of the model, as cases.delay.mean=4. Repeatable.",
+        ),
+        click.option(
+            "--covariates",
+            metavar="FILE",
+            help="A CSV of dates and of numbers that may move transmission, such as mobility.",
+        ),
+        click.option(
+            "--method",
+            type=click.Choice(["nuts", "laplace"]),
+            default=method,
+            show_default=True,
+            help="nuts samples the posterior; laplace approximates it, several times faster.",
+        ),
+        click.option(
+            "--draws",
+            type=click.IntRange(100, 20_000),
+            metavar="N",
+            help="Draws for each of the four NUTS chains, or in all for laplace.",
+        ),
+        click.option(
+            "--seed",
+            type=click.IntRange(min=0),
+            metavar="N",
+            help="The same seed gives the same numbers. By default a random one is recorded.",
+        ),
+    ]
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(command)
+        def with_model(*args: Any, **values: Any) -> Any:
+            given = {name: values.pop(name) for name in ModelArguments.__dataclass_fields__}
+            return command(*args, model=ModelArguments(**given), **values)
+
+        for add in reversed(options):
+            add(with_model)
+        return with_model
+
+    return decorate

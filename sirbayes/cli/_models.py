@@ -1,0 +1,44 @@
+"""`sirbayes models`: list the ready-made files, or print one."""
+
+import click
+
+from sirbayes.cli._console import say
+
+
+@click.command("models", short_help="List the ready-made models, scenarios and simulations.")
+@click.argument("name", required=False)
+def command(name: str | None) -> None:
+    """List the ready-made files, or print the one called NAME as a start for your own.
+
+    \b
+    Examples:
+      sirbayes models
+      sirbayes models sirm > my-model.toml
+    """
+    from sirbayes._text import did_you_mean
+    from sirbayes._toml_files import bundled_toml_files, load_toml
+    from sirbayes.errors import ModelError
+    from sirbayes.model._spec import ModelSpec
+
+    files = bundled_toml_files()
+    if name is not None:
+        if name not in files:
+            raise ModelError(
+                f"There is no ready-made file called {name!r}.{did_you_mean(name, files)} "
+                "`sirbayes models` lists them."
+            )
+        say(files[name].read_text(encoding="utf-8").rstrip("\n"))
+        return
+    models = "Models, for `sirbayes fit DATA --model NAME`:"
+    scenarios = "Scenarios, for `sirbayes forecast RUN --scenario NAME`:"
+    simulations = "Simulations, for `sirbayes simulate NAME`:"
+    lines: dict[str, list[str]] = {models: [], scenarios: [], simulations: []}
+    width = max(map(len, files))
+    for found in files:
+        content = load_toml(found, "ready-made")
+        if content.keys() <= ModelSpec.model_fields.keys():
+            kind = models
+        else:
+            kind = scenarios if content.keys() <= {"description", "scenarios"} else simulations
+        lines[kind].append(f"  {found:{width}}  {content.get('description', '')}")
+    say("\n\n".join("\n".join([title, *rows]) for title, rows in lines.items() if rows))

@@ -1,0 +1,87 @@
+"""What a finished run says in the terminal."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from sirbayes.cli._console import EXIT_UNRELIABLE, say, tell
+
+if TYPE_CHECKING:
+    from sirbayes.localities import Run
+
+_MOST_ROWS = 40
+_MOST_FAILURES = 10
+
+
+def show_run(run: "Run") -> None:
+    """Print the results and where they are; exit with status 3 if any cannot be relied on."""
+    entries = run.summary["localities"]
+    if len(entries) == 1 and run.localities:
+        _show_one(run, run.localities[0])
+    else:
+        _show_many(run)
+    report = run.path / "report.html"
+    say(f"Results are in {run.path}" + f"; open {report}" * report.is_file())
+    if any(entry["status"] != "ok" for entry in entries.values()):
+        click.get_current_context().exit(EXIT_UNRELIABLE)
+
+
+def _show_one(run: "Run", locality: str) -> None:
+    from sirbayes.fits._summary import describe
+
+    entry = run.summary["localities"][locality]
+    for warning in entry["warnings"]:
+        tell(f"Warning: {warning['text']}")
+    say(describe(locality, entry))
+    ahead = run.forecast(locality)
+    for stream in entry["series"]:
+        last = ahead[ahead["variable"] == stream].iloc[-1]
+        what = "active cases" if stream == "active" else f"new {stream}"
+        say(
+            f"  Forecast of {what} on {last['date']:%Y-%m-%d}: {last['q50']:,.0f} "
+            f"(90% interval {last['q05']:,.0f} to {last['q95']:,.0f})"
+        )
+
+
+def _show_many(run: "Run") -> None:
+    from collections import Counter
+
+    entries = {name: run.summary["localities"][name] for name in run.localities}
+    failed = run.failed
+    for name in list(failed)[:_MOST_FAILURES]:
+        tell(f"Failed: {name}: {failed[name]}")
+    if len(failed) > _MOST_FAILURES:
+        tell(f"summary.json has the reasons for {len(failed) - _MOST_FAILURES:,} more failures.")
+    warned: dict[str, dict[str, str]] = {}
+    for name, entry in entries.items():
+        for warning in entry["warnings"]:
+            warned.setdefault(warning["kind"], {})[name] = warning["text"]
+    for texts in warned.values():
+        name, text = next(iter(texts.items()))
+        others = f" (and likewise {len(texts) - 1:,} more)" * (len(texts) > 1)
+        tell(f"Warning: {name}{others}: {text}")
+
+    shown = list(entries)
+    if len(shown) > _MOST_ROWS:
+        sound = [name for name in shown if entries[name]["status"] == "ok"]
+        # By the lower bound, or the list would be of the towns with the fewest cases.
+        shown = sorted(sound, key=lambda name: -entries[name]["current"]["rt"]["q05"])[:20]
+        say(f"The {len(shown)} localities whose Rt has the highest lower bound:")
+    width = max(map(len, ["Locality", *shown]))
+    if shown:
+        say(f"{'Locality':{width}}  Date        Rt    90% interval  P(Rt > 1)")
+    for name in shown:
+        current = entries[name]["current"]
+        rt, chance = current["rt"], current["probability_rt_above_1"]
+        chance_text = ">99%" if chance > 0.99 else "<1%" if chance < 0.01 else f"{chance:.0%}"
+        say(
+            f"{name:{width}}  {current['date']}  {rt['q50']:.2f}  {rt['q05']:.2f} to "
+            f"{rt['q95']:.2f}  {chance_text:>9}"
+            + "  NOT CONVERGED"
+            * (entries[name]["status"] != "ok")
+        )
+    counts = Counter(entry["status"] for entry in run.summary["localities"].values())
+    say(
+        f"Of {counts.total():,} localities, {counts['ok']:,} converged, "
+        f"{counts['not-converged']:,} did not, and {counts['failed']:,} could not be fitted."
+    )

@@ -1,0 +1,52 @@
+"""One locality's share of a run folder, as bytes that can travel from a worker."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from sirbayes._output import csv_text
+from sirbayes._text import file_stem
+from sirbayes.localities._request import Request
+
+if TYPE_CHECKING:
+    from sirbayes.fits import Fit
+
+_BANDS = ("locality", "date", "variable", "mean", "q025", "q05", "q25", "q50", "q75", "q95", "q975")
+COLUMNS = {
+    "estimates.csv": _BANDS,
+    "forecast.csv": (*_BANDS, "scenario"),
+    "classical.csv": ("locality", "date", "method", "variable", "value"),
+    "observed.csv": ("locality", "date", "cases", "deaths", "new_cases", "new_deaths", "active"),
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    summary: dict[str, Any]
+    rows: dict[str, bytes] = field(default_factory=dict)  # by table, with no header
+    fit_file: bytes = b""
+
+    @classmethod
+    def failed(cls, reason: object) -> "Outcome":
+        return cls({"status": "failed", "reason": str(reason)})
+
+
+def outcome_of(fit: "Fit", request: Request) -> Outcome:
+    from sirbayes.fits._file import fit_bytes
+
+    tables = {
+        "estimates.csv": fit.estimates(),
+        "forecast.csv": fit.forecast(request.horizon),
+        "classical.csv": fit.classical(),
+        "observed.csv": fit.data.to_frame(),
+    }
+    digits = 7 if request.size == "single" else 5
+    rows = {
+        name: csv_text(
+            table.reindex(columns=COLUMNS[name]),
+            header=False,
+            digits=12 if name == "observed.csv" else digits,
+        ).encode()
+        for name, table in tables.items()
+    }
+    summary = fit.summary() | {"file": f"fits/{file_stem(fit.locality)}.nc"}
+    return Outcome(summary, rows, bytes(fit_bytes(fit._posterior, request.size != "single")))

@@ -1,0 +1,152 @@
+"""Reading a run folder."""
+
+import io
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from sirbayes._output import finish_publishing
+from sirbayes._text import did_you_mean, spreadsheet_text
+from sirbayes.errors import DataError
+from sirbayes.localities._outcome import COLUMNS
+from sirbayes.localities._writing import FORMAT
+
+if TYPE_CHECKING:
+    from sirbayes.fits import Fit
+
+_TEXT_COLUMNS = ("locality", "date", "variable", "method", "scenario")
+
+
+class Run:
+    """The results of `sirbayes fit` or `sirbayes.fit_many`. Get one from `sirbayes.open_run`.
+
+    Each table method takes localities, by default all. A failed locality has no rows.
+
+    Attributes
+    ----------
+    path : Path
+    summary : dict
+        The content of `summary.json`.
+    """
+
+    def __init__(self, path: Path, summary: dict[str, Any]) -> None:
+        self.path, self.summary = path, summary
+
+    @property
+    def localities(self) -> list[str]:
+        """Those that have results, converged or not, in the order of the input."""
+        entries = self.summary["localities"]
+        return [name for name, entry in entries.items() if entry["status"] != "failed"]
+
+    @property
+    def failed(self) -> dict[str, str]:
+        """Why each of the others has none."""
+        entries = self.summary["localities"]
+        return {name: e["reason"] for name, e in entries.items() if e["status"] == "failed"}
+
+    def estimates(self, *localities: str) -> pd.DataFrame:
+        """Return daily bands of every variable."""
+        return self._table("estimates.csv", localities)
+
+    def forecast(self, *localities: str) -> pd.DataFrame:
+        """Return bands for the days ahead."""
+        return self._table("forecast.csv", localities)
+
+    def classical(self, *localities: str) -> pd.DataFrame:
+        """Return the classical estimates, dated by report."""
+        return self._table("classical.csv", localities)
+
+    def observed(self, *localities: str) -> pd.DataFrame:
+        """Return the counts as reported, before any repair."""
+        return self._table("observed.csv", localities)
+
+    def fit(self, locality: str | None = None) -> "Fit":
+        """Load one locality's fit. The name may be left out if the run has only one."""
+        from sirbayes.fits import load
+
+        entries = self.summary["localities"]
+        if locality is None:
+            if len(entries) != 1:
+                raise DataError(f"{self.path} has {len(entries):,} localities. Name one.")
+            (locality,) = entries
+        entry = self._entry(locality)
+        if entry["status"] == "failed":
+            raise DataError(f"{locality!r} has no fit in {self.path}: {entry['reason']}")
+        path = self.path / "fits" / Path(entry["file"]).name
+        fit = load(path)
+        if (fit.locality, fit.seed) != (locality, self.summary["seed"]):
+            raise DataError(
+                f"{path} is not the fit that summary.json describes. If the run has been "
+                "replaced, open it again; otherwise fit again."
+            )
+        return fit
+
+    def __repr__(self) -> str:
+        return f"<Run in {self.path}: {len(self.localities):,} fitted, {len(self.failed):,} failed>"
+
+    def _entry(self, locality: str) -> dict[str, Any]:
+        entries = self.summary["localities"]
+        if locality not in entries:
+            hint = did_you_mean(locality, entries)
+            raise DataError(f"The run in {self.path} has no locality {locality!r}.{hint}")
+        return entries[locality]
+
+    def _table(self, name: str, localities: tuple[str, ...]) -> pd.DataFrame:
+        wanted = localities or self.summary["localities"]
+        spans = [e["bytes"][name] for e in map(self._entry, wanted) if e["status"] != "failed"]
+        path, columns = self.path / name, COLUMNS[name]
+        # The file has an apostrophe before names that a spreadsheet would run.
+        guarded = {safe: text for text in wanted if (safe := spreadsheet_text(text)) != text}
+        try:
+            with path.open("rb") as file:
+                if os.fstat(file.fileno()).st_size != self.summary["bytes"][name]:
+                    raise ValueError("it is not the size that summary.json records")
+                text = io.BytesIO()
+                text.write(",".join(columns).encode() + b"\n")
+                for offset, length in spans:
+                    file.seek(offset)
+                    text.write(file.read(length))
+            text.seek(0)
+            table = pd.read_csv(
+                text,
+                dtype={column: str if column in _TEXT_COLUMNS else float for column in columns},
+                keep_default_na=False,
+                na_values={column: [""] for column in columns if column not in _TEXT_COLUMNS},
+            )
+            table["date"] = table["date"].to_numpy().astype("datetime64[s]")
+        except (OSError, ValueError) as error:
+            raise DataError(
+                f"{path} is missing, edited or damaged ({getattr(error, 'strerror', error)}). "
+                "Restore it from a copy, or fit again."
+            ) from None
+        if guarded:
+            table["locality"] = table["locality"].replace(guarded)
+        return table
+
+
+def open_run(path: str | os.PathLike[str]) -> Run:
+    """Open the folder that `sirbayes fit` or `sirbayes.fit_many` wrote."""
+    folder = Path(path)
+    file = folder / "summary.json"
+    fix = "Give the --out folder of `sirbayes fit`."
+    try:
+        finish_publishing(folder)
+        summary = json.loads(file.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        if (folder / ".checkpoints").is_dir():
+            fix = "Its run has not finished; if it was stopped, repeat the command to resume it."
+        raise DataError(f"{folder} is not a run folder: it has no summary.json. {fix}") from None
+    except (OSError, ValueError) as error:
+        raise DataError(f"Cannot read {file} ({error}). Restore it, or fit again.") from None
+    found = summary.get("format") if isinstance(summary, dict) else None
+    if isinstance(found, int) and found > FORMAT:
+        raise DataError(
+            f"{file} has format {found}, from a newer sirbayes; this one reads up to format "
+            f"{FORMAT}. Upgrade sirbayes."
+        )
+    if found != FORMAT or not {"localities", "spec", "seed", "bytes"} <= summary.keys():
+        raise DataError(f"{folder} holds the results of something other than a fit. {fix}")
+    return Run(folder, summary)
