@@ -28,16 +28,17 @@ class Shape:
     @classmethod
     def of(cls, value: np.ndarray, follows: np.ndarray) -> "Shape":
         """`follows[i]` says that `value[i + 1]` is the next report of the same series."""
-        step = np.diff(value) * follows
+        step = np.diff(value)
+        step *= follows
         falling = step < 0
         lost = -step[falling].sum()
         gained = step.sum() + lost + np.abs(value[1:][~follows]).sum() + np.abs(value[:1]).sum()
         return cls(
-            rises=np.count_nonzero(step > 0),
-            falls=np.count_nonzero(falling),
-            repeats=np.count_nonzero(follows & (step == 0) & (value[1:] > 0)),
+            rises=int(np.count_nonzero(step > 0)),
+            falls=int(np.count_nonzero(falling)),
+            repeats=int(np.count_nonzero(follows & (step == 0) & (value[1:] > 0))),
             fall_mass=float(lost / max(gained, 1)),
-            long_declines=np.count_nonzero(falling[2:] & falling[1:-1] & falling[:-2]),
+            long_declines=int(np.count_nonzero(falling[2:] & falling[1:-1] & falling[:-2])),
             is_all_zero=not value.any(),
         )
 
@@ -72,7 +73,7 @@ class Shape:
         return self.could_be_cumulative and steady >= needed + 8 * self.falls
 
     def __str__(self) -> str:
-        return f"it rises {self.rises:,} times and falls {self.falls:,} times"
+        return f"it goes up in {self.rises:,} and down in {self.falls:,} of its steps"
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,11 @@ class Evidence:
     is_tidy: bool
     is_weekly: bool
     twin_agrees: bool | None
+
+    @property
+    def contradicts_daily_name(self) -> bool:
+        never_falls = not self.shape.falls and self.shape.rises >= 3 * _STEADY_DAYS
+        return never_falls and self.style in ("daily", "weekly")
 
 
 @dataclass(frozen=True)
@@ -151,7 +157,7 @@ def _with_help(evidence: Evidence, other: str | None, sibling: Verdict | None) -
         return Verdict(sibling.is_cumulative, f"it is named like the {other}, which are")
     if shape.is_all_zero:
         return Verdict(True, "it is zero throughout")
-    if not shape.could_be_cumulative:
+    if not (shape.could_be_cumulative or (is_slight and shape.fall_mass < 0.5)):
         return None
     if evidence.style == "total":
         return Verdict(True, "its name says so")

@@ -1,15 +1,15 @@
 """One table, understood: its places, and for each measure the dated values of every place."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from sirbayes.data import _reshape as reshape
 from sirbayes.data import _vocabulary as known
-from sirbayes.data._accumulation import Evidence, Shape, decide
 from sirbayes.data._dates import NO_DAY
+from sirbayes.data._feeds import Feed, settle_accumulation
 from sirbayes.data._headers import fold
 from sirbayes.data._measures import Chosen, choose_counts, find_indicator
 from sirbayes.data._numbers import Numbers, parse_numbers
@@ -23,38 +23,6 @@ from sirbayes.data._places import (
 )
 from sirbayes.data._table import Column, NoSeriesError, Table, combine
 from sirbayes.data._timeline import Clock, Timeline, find_clock, read_timeline
-from sirbayes.errors import DataError
-
-
-@dataclass(frozen=True, eq=False)
-class Feed:
-    """The rows of one measure, sorted by unit and day. A unit is a place, or a stratum of one."""
-
-    chosen: Chosen
-    row: np.ndarray
-    unit: np.ndarray
-    day: np.ndarray
-    value: np.ndarray
-    is_cumulative: bool = False
-    lists_changes_only: bool = False
-    why: str = ""
-
-    @property
-    def label(self) -> str:
-        return self.chosen.candidate.label
-
-    @cached_property
-    def is_weekly(self) -> bool:
-        steps = np.diff(self.day)
-        steps = steps[(np.diff(self.unit) == 0) & (steps > 0)]
-        return len(steps) > 1 and np.mean(steps == 7) > 0.5 and np.mean(steps % 7 == 0) >= 0.9
-
-    @cached_property
-    def _bounds(self) -> list[int]:
-        return np.searchsorted(self.unit, np.arange(self.unit[-1] + 2)).tolist()
-
-    def rows_of(self, unit: int) -> slice:
-        return slice(*self._bounds[unit : unit + 2]) if unit + 1 < len(self._bounds) else slice(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,17 +77,16 @@ def understand(table: Table, options: ReadingOptions, holds: Iterator[str]) -> D
     roles = _Roles.of(table, options)
     taken = {*roles.clock.sources, *roles.places.all, *roles.strata}
     chosen = choose_counts(table, roles.indicator, taken, options, holds)
+    table = _noting_unread(table, chosen, options)
     unit, units = _units(table, roles)
     series = unit if roles.indicator is None else unit * len(table) + roles.indicator.codes
     timeline = read_timeline(table, roles.clock, series, options)
 
     order = np.argsort((unit.astype(np.int64) << 33) + timeline.day - NO_DAY, kind="stable")
     unobserved, table = _unobserved(table)
-    feeds = {
-        measure: _feed(cells, order, unit, timeline.day, unobserved)
-        for measure, cells in chosen.items()
-    }
-    feeds, table = _with_accumulation(table, roles.clock, timeline, feeds, options)
+    in_order = (order, unit[order], timeline.day[order])
+    feeds = {measure: _feed(cells, *in_order, unobserved) for measure, cells in chosen.items()}
+    feeds, table = settle_accumulation(table, roles.clock, timeline, feeds, options)
     has_counts = np.zeros(len(units), bool)
     for feed in feeds.values():
         has_counts[feed.unit[~np.isnan(feed.value) | feed.chosen.numbers.unreadable[feed.row]]] = 1
@@ -147,6 +114,17 @@ class _Roles:
         )
 
 
+def _noting_unread(table: Table, chosen: dict[str, Chosen], options: ReadingOptions) -> Table:
+    for measure in ("cases", "deaths"):
+        unread = [c for c in table.having("count", "rate") if c.meaning.measure == measure]
+        used = [cells.candidate.column for cells in chosen.values()]
+        is_wanted = measure not in chosen and options.count_column(measure) is None
+        if is_wanted and unread and unread[0] not in used:
+            fault = "a rate or an average" if unread[0].meaning.role == "rate" else "blank"
+            table = table.noting(f"No {measure} are read: {unread[0].header!r} is {fault}.")
+    return table
+
+
 def _units(table: Table, roles: _Roles) -> tuple[np.ndarray, list[tuple[Place, str]]]:
     number, places = assign_places(table, roles.places, roles.clock.column)
     if not roles.strata:
@@ -166,130 +144,18 @@ def _unobserved(table: Table) -> tuple[np.ndarray | None, Table]:
 
 def _feed(
     chosen: Chosen,
-    order: np.ndarray,
+    row: np.ndarray,
     unit: np.ndarray,
     day: np.ndarray,
     unobserved: np.ndarray | None,
 ) -> Feed:
-    row = order if chosen.candidate.rows is None else order[chosen.candidate.rows[order]]
+    if chosen.candidate.rows is not None:
+        own = chosen.candidate.rows[row]
+        row, unit, day = row[own], unit[own], day[own]
     value = chosen.numbers.values[row]
     if unobserved is not None:
         value[unobserved[row] & (value == 0)] = np.nan
-    return Feed(chosen, row, unit[row], day[row], value)
-
-
-def _with_accumulation(
-    table: Table, clock: Clock, timeline: Timeline, feeds: dict[str, Feed], options: ReadingOptions
-) -> tuple[dict[str, Feed], Table]:
-    """Decide which feeds are cumulative, and what their zeros and absent rows mean."""
-    feeds = dict(feeds)
-    evidence = {}
-    for measure, feed in feeds.items():
-        if measure == "active":
-            continue
-        if _blank_placeholder_zeros(feed):
-            table = table.noting(f"A total of 0 in {feed.label!r} after a higher one is a blank.")
-        evidence[measure] = _evidence(feed, measure, clock, timeline)
-    for measure, verdict in decide(evidence, dict(options.counts)).items():
-        feed = feeds[measure]
-        if twin := feed.chosen.daily_twin:
-            if verdict is None or (not verdict.is_cumulative and measure not in options.counts):
-                value = twin.numbers.values[feed.row]
-                feeds[measure] = replace(feed, chosen=twin, value=value, why="its name says so")
-                continue
-        if verdict is None and _repeats_dates(feed):
-            # The rows clash, and reading any place will say how. That is the error to show.
-            feeds[measure] = replace(feed, why="nothing else can be told while rows clash")
-        elif verdict is None:
-            raise _undecided(table, feed, measure, evidence[measure])
-        else:
-            feeds[measure] = replace(feed, is_cumulative=verdict.is_cumulative, why=verdict.why)
-    if _lists_changes_only(table, feeds):
-        feeds = {measure: replace(feed, lists_changes_only=True) for measure, feed in feeds.items()}
-        table = table.noting("Only changes are listed, so a day without a row has no new counts.")
-    return feeds, table
-
-
-def _repeats_dates(feed: Feed) -> bool:
-    """Say whether every unit has two values for some date."""
-    steps = np.diff(feed.value)
-    clash = (np.diff(feed.unit) == 0) & (np.diff(feed.day) == 0) & (np.abs(steps) > 0)
-    return len(np.unique(feed.unit[1:][clash])) == len(np.unique(feed.unit))
-
-
-def _blank_placeholder_zeros(feed: Feed) -> bool:
-    """Some publishers write 0 for an unchanged total, as their own new counts show."""
-    twin = feed.chosen.daily_twin
-    if twin is None or feed.chosen.candidate.meaning.style not in ("total", "cumulative"):
-        return False
-    last_positive = np.maximum.accumulate(np.where(feed.value > 0, np.arange(len(feed.value)), 0))
-    has_started = (feed.value[last_positive] > 0) & (feed.unit[last_positive] == feed.unit)
-    new = twin.numbers.values[feed.row]
-    corrections = np.cumsum(new < 0)
-    is_placeholder = has_started & (feed.value == 0) & (corrections == corrections[last_positive])
-    is_placeholder &= new == 0
-    if np.array_equal(new, feed.value, equal_nan=True):
-        return False
-    feed.value[is_placeholder] = np.nan
-    return bool(is_placeholder.any())
-
-
-def _evidence(feed: Feed, measure: str, clock: Clock, timeline: Timeline) -> Evidence:
-    usable = ~np.isnan(feed.value) & (feed.day != NO_DAY)
-    kept = slice(None) if usable.all() else np.flatnonzero(usable)
-    value = feed.value[kept]
-    follows = (np.diff(feed.unit[kept]) == 0) & (np.diff(feed.day[kept]) > 0)
-    twin_agrees = None
-    if twin := feed.chosen.daily_twin:
-        new = twin.numbers.values[feed.row[kept]][1:]
-        telling = follows & (new > 0) & (value[:-1] > 0)
-        twin_agrees = bool(telling.any() and np.mean((np.diff(value) == new)[telling]) > 0.8)
-    candidate = feed.chosen.candidate
-    is_plain = candidate.rows is None and candidate.label.lower() == measure
-    return Evidence(
-        candidate.meaning.style,
-        Shape.of(value, follows),
-        is_tidy=is_plain and clock.column.header.lower() == "date" and timeline.covered is None,
-        is_weekly=timeline.covered is not None or feed.is_weekly,
-        twin_agrees=twin_agrees,
-    )
-
-
-def _undecided(table: Table, feed: Feed, measure: str, evidence: Evidence) -> DataError:
-    is_contradicted = evidence.style == "cumulative" or evidence.is_tidy
-    doubt = (
-        "its name means a running total, yet" if is_contradicted else "its name does not say, and"
-    )
-    return DataError(
-        f"{table.name}: cannot tell whether {feed.label!r} is cumulative or daily: {doubt} "
-        f"{evidence.shape}. Pass --counts cumulative for running totals or --counts daily for new "
-        f"counts (for this column alone, --counts {measure}=daily)."
-    )
-
-
-def _lists_changes_only(table: Table, feeds: dict[str, Feed]) -> bool:
-    """Tell rows left out because nothing changed from days on which nobody reported.
-
-    In the first kind of file every row changes something, and the gaps come in quiet times.
-    After a missed report, by contrast, the step is larger than usual.
-    """
-    first = next(iter(feeds.values()))
-    if not all(feed.is_cumulative and len(feed.row) == len(first.row) for feed in feeds.values()):
-        return False
-    if any("changesonly" in fold(caption) for caption in table.captions):
-        return True
-    if first.chosen.daily_twin is None:
-        return False
-    follows = np.diff(first.unit) == 0
-    gap = np.diff(first.day)[follows]
-    change = sum(np.abs(np.diff(feed.value))[follows] for feed in feeds.values())
-    assert isinstance(change, np.ndarray)
-    return bool(
-        np.sum(gap > 1) >= 10
-        and 0.5 < np.mean(gap == 1) < 0.95
-        and np.mean(change == 0) < 0.01
-        and 2 * np.median(change[gap > 1]) <= np.median(change[gap == 1])
-    )
+    return Feed(chosen, row, unit, day, value)
 
 
 def _population_column(table: Table, options: ReadingOptions) -> Column | None:
@@ -307,6 +173,6 @@ def check_flags_were_used(datasets: list[Dataset], options: ReadingOptions) -> N
     labels = {fold(feed.label) for dataset in datasets for feed in dataset.feeds.values()}
     for flag, names in named.items():
         for name in filter(None, names):
-            if name != "none" and fold(name) not in labels:
-                if not any(dataset.table.find(name) for dataset in datasets):
-                    datasets[0].table.named(name, flag)
+            is_used = name == "none" or fold(name) in labels
+            if not is_used and not any(dataset.table.find(name) for dataset in datasets):
+                datasets[0].table.named(name, flag)

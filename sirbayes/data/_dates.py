@@ -30,23 +30,25 @@ _MONTHS = {
     for spelling in (name, name[:3], name[:4])
     if spelling != "jui"
 }
-_WEEKDAYS = (
-    "monday tuesday wednesday thursday friday saturday sunday segunda terca quarta quinta sexta "
-    "sabado domingo lunes martes miercoles jueves viernes lunedi martedi mercoledi giovedi venerdi "
-    "sabato domenica"
-).split()
+_WEEKDAY_NAMES = (
+    "monday tuesday wednesday thursday friday saturday sunday",
+    "segunda terca quarta quinta sexta sabado domingo",
+    "lunes martes miercoles jueves viernes sabado domingo",
+    "lunedi martedi mercoledi giovedi venerdi sabato domenica",
+)
 _SKIPPED = {"de", "del", "of", "st", "nd", "rd", "th", "o", "feira", "x"}
-_SKIPPED |= {spelling for name in _WEEKDAYS for spelling in (name, name[:3])}
+_SKIPPED |= {name[:end] for names in _WEEKDAY_NAMES for name in names.split() for end in (3, None)}
 _CLOCK = re.compile(
     r"(?:T|,?\s+(?:[àa]s |at )?)\d{1,2}[:h]\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?"
     r"\s*(?:Z|UTC|GMT|[A-Z]{2,3}T)?\s*(?:[+-]\d\d(?::?\d\d)?)?$",
     re.IGNORECASE,
 )
 _SERIAL = re.compile(r"([1-6]\d{4})(?:[.,]\d+)?", re.ASCII)
-_WEEK_LABEL = r"(?:w|wk|s|se|ew|kw|sem|semana|week)"
+_WEEK_LABEL = r"(?:w|wk|s|se|ew|kw|sem|semana|settimana|week)"
 _YEAR_WEEK = re.compile(
     rf"{_WEEK_LABEL}?\W*(?P<year>(?:1[89]|20)\d\d)[\W_]*{_WEEK_LABEL}?\W*(?P<week>\d\d?)(?:\.0)?"
 )
+BARE_WEEK = re.compile(r"(week|semana|settimana|se) ?\d\d?", re.IGNORECASE)
 _WEEK_YEAR = re.compile(rf"{_WEEK_LABEL}?\W*(?P<week>\d\d?)(?:\W+| de )(?P<year>\d{{4}})")
 
 
@@ -114,7 +116,9 @@ def day_of(written: Written, order: str, year: int = 2000) -> int:
 
 
 def serial_day(text: str) -> int:
-    """Read a spreadsheet's day number, such as 43891."""
+    """Read a spreadsheet's day number, such as 43891, or Unix seconds or milliseconds."""
+    if unix := re.fullmatch(r"(1[0-9]{9})(?:[0-9]{3})?", text):
+        return int(unix[1]) // 86_400
     serial = _SERIAL.fullmatch(text)
     return int(serial[1]) + _SPREADSHEET_EPOCH - _EPOCH if serial else NO_DAY
 
@@ -134,7 +138,7 @@ def possible_orders(written: Sequence[Written]) -> list[str]:
         span = {order: np.ptp(valid[order]) for order in orders}
         other = min(span[order] for order in orders if order != "ymd")
         orders = ["ymd"] if 10 * span["ymd"] < other else orders[:-1]
-    if len(orders) == 2 and np.array_equal(*(days[order] for order in orders)):
+    if len(orders) == 2 and np.array_equal(days[orders[0]], days[orders[1]]):
         return orders[:1]
     return orders
 
@@ -175,7 +179,11 @@ def month_end(text: str) -> int:
 
 def dated_headers(headers: Sequence[str]) -> list[int]:
     """Return the positions of the headers that are dates, in a table with a column a date."""
-    written = [index for index, header in enumerate(headers) if looks_like_date(header)]
+    written = [
+        index
+        for index, header in enumerate(headers)
+        if looks_like_date(header) or BARE_WEEK.fullmatch(header)
+    ]
     if written:
         return written
     serials = [index for index, header in enumerate(headers) if serial_day(header) != NO_DAY]

@@ -15,7 +15,13 @@ import pyarrow as pa
 import pyarrow.csv
 
 from sirbayes.data._fetch import Document
-from sirbayes.data._grid import HEADER_SEARCH_ROWS, check_size, find_header, table_from_rows
+from sirbayes.data._grid import (
+    HEADER_SEARCH_ROWS,
+    MAX_CELLS,
+    check_size,
+    find_header,
+    table_from_rows,
+)
 from sirbayes.data._options import ReadingOptions
 from sirbayes.data._table import Column, NoSeriesError, Table
 from sirbayes.errors import DataError
@@ -27,11 +33,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "UTF-16"),
 )
 _WESTERN_CODE_PAGES = ("cp1252", "cp850", "mac_roman")
-_USUAL_LETTERS = "áàâãäçéèêëíìîïñóòôõöúùûüßåøæ"
-_USUAL_SIGNS = "ªº°–—’“”\xa0"
+_COMMON = "áãçéíóúñâêôõàèäöü\xa0"
+_RARE = "ëìîïòùûßåøæªº°–—’“”©®±²µ§·€£•"
 _SEPARATORS = (",", ";", "\t", "|")
 _SAMPLE_BYTES = 2**20
 _BLOCK_BYTES = 4 * 2**20
+_ENCODED_TEXT = pa.dictionary(pa.int32(), pa.string())
 
 
 def read_delimited(document: Document, options: ReadingOptions) -> Table:
@@ -70,6 +77,8 @@ def _as_utf8(document: Document, encoding: str | None) -> tuple[bytes, str]:
 
 
 def _is_utf8(content: bytes) -> bool:
+    if content.isascii():
+        return True
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
         for start in range(0, len(content), _BLOCK_BYTES):
@@ -91,11 +100,12 @@ def _code_page(document: Document) -> str:
         for run in itertools.islice(found, 20_000)
     }
 
-    def plausibility(encoding: str) -> float:
-        return float(np.mean([_is_plausible(word.decode(encoding, "replace")) for word in words]))
-
-    best = max(_WESTERN_CODE_PAGES, key=plausibility)
-    if plausibility(best) < 0.75:
+    scores = {
+        encoding: np.array([_plausibility(word.decode(encoding, "replace")) for word in words])
+        for encoding in _WESTERN_CODE_PAGES
+    }
+    best = max(scores, key=lambda encoding: scores[encoding].sum())
+    if np.mean(scores[best] == 0) > 0.15:
         raise DataError(
             f"{document.name} is neither UTF-8 nor in a Western European encoding, or mixes two. "
             "Pass --encoding, such as cp1250, cp1251 or shift_jis, or save it as UTF-8."
@@ -103,15 +113,13 @@ def _code_page(document: Document) -> str:
     return best
 
 
-def _is_plausible(word: str) -> bool:
-    unusual = [letter for letter in word if not letter.isascii()]
+def _plausibility(word: str) -> float:
+    unusual = [letter.lower() for letter in word if not letter.isascii()]
     sign_inside_word = re.search(r"[^\W\d][ªº°–—“”\xa0][a-z]", word)
-    return (
-        len(unusual) <= 3
-        and all(letter.lower() in _USUAL_LETTERS + _USUAL_SIGNS for letter in unusual)
-        and not sign_inside_word
-        and not any(a.islower() and b.isupper() for a, b in itertools.pairwise(word))
-    )
+    has_odd_capital = any(a.islower() and b.isupper() for a, b in itertools.pairwise(word))
+    if len(unusual) > 3 or sign_inside_word or has_odd_capital:
+        return 0
+    return min(1 if c in _COMMON else 0.8 if c in _RARE else 0 for c in unusual)
 
 
 def _refuse_other_formats(name: str, content: bytes) -> None:
@@ -163,7 +171,8 @@ def _regular_table(name: str, content: bytes, separator: str) -> Table | None:
     """Read with Arrow, or return None if the rows are not all as wide as the header."""
     top = list(itertools.islice(_rows(name, content, separator), HEADER_SEARCH_ROWS))
     header = find_header(name, [cells for _, _, cells in top])
-    check_size(name, max(content.count(b"\n"), 1), len(header.names))
+    if len(content) > MAX_CELLS:  # a cell takes a byte at least
+        check_size(name, content.count(b"\n"), len(header.names))
     quoted = b'"' in content
     if separator == " " or (
         quoted and (content.count(b'"') % 2 or _pads_quotes(content, separator))
@@ -177,7 +186,9 @@ def _regular_table(name: str, content: bytes, separator: str) -> Table | None:
                 skip_rows=top[header.row][1], column_names=keys, block_size=_BLOCK_BYTES
             ),
             pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=quoted),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.string())),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(keys, _ENCODED_TEXT), check_utf8=False
+            ),
         )
     except pa.ArrowInvalid:
         return None

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from sirbayes._text import did_you_mean
-from sirbayes.data._assemble import Part
 from sirbayes.data._brazil import UNITS, spellings, unit_of
 from sirbayes.data._dataset import Dataset
 from sirbayes.data._headers import fold
 from sirbayes.data._places import Place
+from sirbayes.data._rows import Part
 from sirbayes.data._table import listed
 from sirbayes.errors import DataError
 
@@ -34,9 +34,13 @@ class Entry:
         return [self] if self.strata else [leaf for m in self.members for leaf in m.leaves]
 
     @property
+    def series(self) -> list[list[Part]]:
+        """The series to add up, each as its parts in one file or several."""
+        return [parts for leaf in self.leaves for parts in leaf.strata.values()]
+
+    @property
     def datasets(self) -> list[Dataset]:
-        parts = (part for leaf in self.leaves for parts in leaf.strata.values() for part in parts)
-        return list(dict.fromkeys(dataset for dataset, _ in parts))
+        return list(dict.fromkeys([dataset for parts in self.series for dataset, _ in parts]))
 
 
 def qualified_keys(place: Place) -> set[str]:
@@ -151,11 +155,14 @@ def _give_names(entries: Sequence[Entry]) -> None:
         own = entry.place.path[-1] if table is None else (table.captions or ("series",))[-1]
         sharing[own].append(entry)
     for own, namesakes in sharing.items():
+        if len(namesakes) == 1:
+            namesakes[0].name = own
+            continue
         depths = Counter(len(entry.place.path) for entry in namesakes)
         nearest = Counter(entry.place.path[-2:] for entry in namesakes)
         for entry in namesakes:
             path = entry.place.path
-            if len(path) == min(depths) and depths[len(path)] == 1 or len(path) < 2:
+            if (len(path) == min(depths) and depths[len(path)] == 1) or len(path) < 2:
                 entry.name = own
             else:
                 shown = path[-2:] if nearest[path[-2:]] == 1 else path

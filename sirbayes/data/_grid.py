@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sirbayes.data._dates import dated_headers, looks_like_date
-from sirbayes.data._headers import meaning_of
+from sirbayes.data._headers import fold, meaning_of
 from sirbayes.data._numbers import looks_like_number
 from sirbayes.data._table import Column, NoSeriesError, Table, trim
 from sirbayes.errors import DataError
@@ -44,6 +44,9 @@ def find_header(name: str, top: Sequence[Sequence[str]]) -> Header:
             break
         dates = sum(map(looks_like_date, filled))
         numbers = sum(map(looks_like_number, filled))
+        # Places may be headed by their codes: date,2800308,3550308.
+        if not dates and any(fold(cell) in ("date", "data", "fecha") for cell in filled):
+            numbers = 0
         if numbers and (dates or numbers > 1) and (scores or len(filled) > 2):
             break
         is_tags = all(cell.startswith("#") for cell in filled)
@@ -88,6 +91,7 @@ def _joined(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
 def table_from_rows(name: str, rows: list[list[str]], position: Callable[[int], str]) -> Table:
     header = find_header(name, rows[:HEADER_SEARCH_ROWS])
     width, first = len(header.names), header.row + 1
+    check_size(name, len(rows), width)
     body = rows[first:]
     for index, row in enumerate(body, first):
         if len(row) > width and any(map(trim, row[width:])) and _has_data(row):

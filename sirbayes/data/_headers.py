@@ -12,7 +12,7 @@ _WINDOW = re.compile(r"\b(7|14|seven) ?(d|days?|dias|giorni)\b")
 _PER_PEOPLE = re.compile(r"\b(100 ?(k|000)|1 ?m\b|1000|(per|por) (\d|pop|cent))")
 _PER_DAY = re.compile(r"\b(per|por|by|al|no|do|del) (day|dia|giorno)\b|\b24 ?(h|hours|horas)\b")
 _PER_WEEK = re.compile(r"\b(per|por|by|na|this) (week|semana|settimana)\b")
-_PREVALENCE = re.compile(r"\bin bed\b|\btotale positivi\b|\bcurrent(ly)?\b")
+_PREVALENCE = re.compile(r"\bin bed\b|\btotale positivi\b|\bcurrent(ly)?(?= (cases|inf|pos))")
 _DISEASE = re.compile(r"\b(covid 19|cov 2|2019 ncov)\b")
 
 _COUNT_WORDS = (known.CASES | known.CASE_SYNONYMS | known.DEATHS | known.ACTIVE | known.VALUE) | (
@@ -20,13 +20,12 @@ _COUNT_WORDS = (known.CASES | known.CASE_SYNONYMS | known.DEATHS | known.ACTIVE 
 )
 _TIME_WORDS = known.DATE | known.WEEK | known.MONTH | known.YEAR
 _PLACE_WORDS = frozenset().union(*known.PLACE_LEVELS)
-_NOT_NAMES = (
-    _COUNT_WORDS | known.WEAK_CASE_SYNONYMS | known.WEEKLY | known.QUALIFIERS | known.DATE
-) - {"new", "nova", "novo", "nueva", "nuevo", "ms"}
+_NOT_NAMES = _COUNT_WORDS | known.WEAK_CASE_SYNONYMS | known.WEEKLY | known.QUALIFIERS | known.DATE
+_NAME_OPENERS = {"New", "Nova", "Novo", "Nueva", "Nuevo", "La", "El", "Los", "The"}
 # Headers such as NOVOSCASOS or coduf run these together.
 _JOINABLE = (
     _COUNT_WORDS | _TIME_WORDS | _PLACE_WORDS | known.CODE | known.POPULATION | known.RATE
-) | known.NOT_CASES_OR_DEATHS
+) | (known.NOT_CASES_OR_DEATHS | known.QUALIFIERS)
 GENERIC_LEVEL = len(known.PLACE_LEVELS) - 1
 
 
@@ -75,8 +74,8 @@ def words_of(text: str) -> list[str]:
 
 
 def _separated(word: str) -> list[str]:
-    if word not in _JOINABLE and word not in known.QUALIFIERS and 5 <= len(word) <= 40:
-        for cut in range(3, len(word) - 1):
+    if word not in _JOINABLE and 5 <= len(word) <= 40:
+        for cut in range(2 if word.startswith("by") else 3, len(word) - 1):
             if word[:cut] in _JOINABLE and set(rest := _separated(word[cut:])) <= _JOINABLE:
                 return [word[:cut], *rest]
     return [word]
@@ -85,7 +84,7 @@ def _separated(word: str) -> list[str]:
 @functools.lru_cache(maxsize=4096)
 def meaning_of(header: str) -> Meaning:
     ordered = words_of(header[:200])
-    phrase = _DISEASE.sub("covid", " ".join(ordered))
+    phrase = _DISEASE.sub("covid", " ".join(ordered)).replace("anzahl fall", "falle")
     words = frozenset(phrase.split())
     if phrase in ("as of", "asof", "as of date", "vintage"):
         return Meaning("vintage", words)
@@ -198,32 +197,38 @@ def _remaining(phrase: str, words: frozenset[str]) -> Meaning:
     style = _style(phrase, words)
     if words & known.STRATUM:
         return Meaning("stratum", words)
-    if words & known.INDICATOR:
+    if words & known.INDICATOR and not words & known.VALUE:
         return Meaning("indicator", words)
-    if words & known.NOT_CASES_OR_DEATHS and not words & {"long"} or words == {"long"}:
+    if words & known.NOT_CASES_OR_DEATHS - {"long"} or words == {"long"}:  # but not Long Beach
         return Meaning("other", words)
     if _is_rate(phrase, words) and words - {"ma", "mm", "pc", "tx"}:
         return Meaning("rate", words)
-    if (style or words & known.VALUE) and words <= _COUNT_WORDS | known.WEEKLY:
+    if (style or words & known.VALUE) and words <= _COUNT_WORDS | known.WEEKLY | known.INDICATOR:
         return Meaning("value", words, style=style)
     return Meaning("unknown", words)
 
 
+def has_foreign_word(meaning: Meaning) -> bool:
+    """Say whether a header has a word that is not ours, as Lower Saxony has."""
+    ours = _JOINABLE | known.STRATUM | known.UPDATE
+    return any(word.isalpha() and len(word) > 2 for word in meaning.words - ours)
+
+
 def split_place(header: str) -> tuple[str, str]:
     """Split a header such as "new_cases_New York" into "New York" and "new_cases"."""
-    spans = list(_WORD.finditer(_unaccented(header := unicodedata.normalize("NFC", header))))
-    is_name = [
-        span[0] in ("MS", "PA", "AL")
-        or not (span[0].isdigit() or set(_separated(span[0].lower())) <= _NOT_NAMES - {"ms"})
-        for span in spans
-    ]
-    # "New" belongs to the count when it touches the count's noun from the left or ends the header.
-    for index, span in enumerate(spans):
-        if span[0].lower() in known.NEW and is_name[index]:
-            after = spans[index + 1][0].lower() if index + 1 < len(spans) else ""
-            is_name[index] = bool(after) and after not in _NOT_NAMES and span[0].istitle()
-    named = [span for span, keep in zip(spans, is_name, strict=True) if keep]
+    header = unicodedata.normalize("NFC", header)
+    plain = "".join(_unaccented(letter)[:1] or " " for letter in header)
+    spans = list(_WORD.finditer(plain))
+    named = [index for index, span in enumerate(spans) if _may_be_name(span[0], plain)]
     if not named:
         return "", header
-    start, end = named[0].start(), named[-1].end()
+    first, last = named[0], named[-1]
+    if first and spans[first - 1][0] in _NAME_OPENERS:
+        first -= 1
+    start, end = spans[first].start(), spans[last].end()
     return header[start:end], f"{header[:start]} {header[end:]}".strip(" _-.:()[]/")
+
+
+def _may_be_name(word: str, header: str) -> bool:
+    is_abbreviation = len(word) == 2 and word.isupper() and not header.isupper()
+    return is_abbreviation or not (word.isdigit() or set(_separated(word.lower())) <= _NOT_NAMES)

@@ -15,6 +15,7 @@ from sirbayes.errors import DataError
 _LOCALITIES_SHOWN = 40
 _DETAILED_LOCALITIES = 3
 _PROBLEMS_OF_A_KIND = 5
+_ONE_DAY = np.timedelta64(1, "D")
 
 
 def describe(found: Localities) -> Iterator[str]:
@@ -64,7 +65,7 @@ def _reading(dataset: Dataset) -> Iterator[str]:
 
 def _problems(series: Series) -> list[tuple[str, str]]:
     """Return the kind and the description of each problem, as a fit would list them."""
-    problems = []
+    problems: list[tuple[str, str]] = []
     for name, counts in series.counts.items():
         problems += [(note.kind, note.text) for note in repair(counts, name)[1]]
         problems += [("gap", text) for text in _covered_gaps(name, counts)]
@@ -76,7 +77,7 @@ def _covered_gaps(name: str, counts: Counts) -> Iterator[str]:
     days = counts.days[1:]
     for index in np.flatnonzero(days > 1.2 * np.median(days)) if len(days) else ():
         yield (
-            f"{counts.date[index] + 1}: no {name} for {days[index] - 1} day(s). "
+            f"{counts.date[index] + _ONE_DAY}: no {name} for {days[index] - 1} day(s). "
             f"The report of {counts.date[index + 1]} covers them."
         )
 
@@ -109,7 +110,7 @@ def _details(problems: list[tuple[str, str]]) -> Iterator[str]:
     if not problems:
         yield "  No gaps, dumps, corrections or days without reporting were found."
     for kind in dict.fromkeys(kind for kind, _ in problems):
-        texts = [text for other, text in problems if other == kind]
+        texts = sorted(text for other, text in problems if other == kind)
         # Dumps and corrections are what a reader looks for, so all of them are listed.
         limit = len(texts) if kind in ("dump", "correction") else _PROBLEMS_OF_A_KIND
         yield from (f"  {kind}: {text}" for text in texts[:limit])

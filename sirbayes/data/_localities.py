@@ -9,6 +9,7 @@ import numpy as np
 from sirbayes.data._assemble import add_up, counts_of
 from sirbayes.data._dataset import Dataset
 from sirbayes.data._directory import Directory, Entry, UnknownLocalityError
+from sirbayes.data._headers import fold, split_place
 from sirbayes.data._options import MEASURES
 from sirbayes.data._places import UNNAMED
 from sirbayes.data._population import PopulationTable, population_in_data
@@ -53,19 +54,34 @@ class Localities(Mapping[str, Series]):
     def _select(self, typed: str, may_label: bool) -> None:
         entries = self.directory.entries
         if len(entries) == 1 and not entries[0].place.path and len(self._selection.localities) == 1:
-            self._entries[typed] = entries[0]
+            self._label(typed)
             return
         try:
             entry = self.directory.find(typed)
         except UnknownLocalityError:
             if len(entries) > 1 or not may_label:
                 raise
+            self._label(typed)
             _warn(f"The only series in the data is {entries[0].name!r}; it is labelled {typed!r}.")
-            self._entries[typed] = entries[0]
             return
         self._entries[entry.name] = entry
         if others := self.directory.namesakes(entry, typed):
             _warn(f"{typed!r} is taken as {_in_full(entry)}. The data also have {listed(others)}.")
+
+    def _label(self, typed: str) -> None:
+        """Name the only series, unless the name is that of a column that was not read."""
+        for dataset in self.datasets:
+            read = [feed.chosen.candidate.column for feed in dataset.feeds.values()]
+            named = [
+                c for c in dataset.table.columns if fold(split_place(c.header)[0]) == fold(typed)
+            ]
+            if named and not set(named) & set(read):
+                raise DataError(
+                    f"{dataset.table.name} is read as one series, from {read[0].header!r}, but it "
+                    f"also has {listed(column.header for column in named)}. If {typed!r} is there, "
+                    "pass --cases-column and --deaths-column (either may be 'none')."
+                )
+        self._entries[typed] = self.directory.entries[0]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._entries)
@@ -91,10 +107,10 @@ class Localities(Mapping[str, Series]):
     def _build(self, name: str, entry: Entry) -> Series:
         selection = self._selection
         notes = [dataset.summary for dataset in entry.datasets]
-        strata = [parts for leaf in entry.leaves for parts in leaf.strata.values()]
+        strata = entry.series
         counts = {}
         for measure in MEASURES:
-            found = (counts_of(name, measure, parts, selection.end, notes) for parts in strata)
+            found = [counts_of(name, measure, parts, selection.end, notes) for parts in strata]
             if present := [part for part in found if part]:
                 counts[measure] = add_up(name, measure, present)
         if entry.members:
@@ -108,7 +124,9 @@ class Localities(Mapping[str, Series]):
             notes.append(f"The counts are sums over {len(strata):,} groups.")
         series = Series(
             name,
-            **counts,
+            counts.get("cases"),
+            counts.get("deaths"),
+            counts.get("active"),
             population=self._population(name, entry, notes),
             group=next(iter(entry.place.parents), None),
             reading=" ".join(dict.fromkeys(notes)),

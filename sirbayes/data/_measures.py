@@ -129,10 +129,12 @@ def _by_caption(table: Table, columns: list[Column], holds: str | None) -> list[
             break
     if said.measure is None:
         return []
+    # A file of "daily reports" may well hold totals, so its name is no more than a hint.
+    hint = "total" if said.style in ("cumulative", "total") else None
     return [
         Candidate(
             column.header,
-            replace(said, style=column.meaning.style or said.style, extra=0),
+            replace(said, style=column.meaning.style or hint, extra=0),
             column,
             why=why,
         )
@@ -146,16 +148,17 @@ def _flagged(table: Table, found: list[Candidate], name: str, measure: str) -> C
         if candidate.rows is not None and fold(candidate.label) == fold(name):
             return replace(candidate, why=why)
     column = table.find(name)
-    return column and Candidate(column.header, column.meaning, column, why=why)
+    return Candidate(column.header, column.meaning, column, why=why) if column else None
 
 
 def _best(
     table: Table, rivals: list[Candidate], measure: str, options: ReadingOptions
 ) -> Chosen | None:
-    def rank(candidate: Candidate) -> tuple[int, int]:
+    def rank(candidate: Candidate) -> tuple[int, int, bool]:
         style = _STYLE_PREFERENCE[candidate.meaning.style]
         # With --counts daily, a column that says it is daily is the one meant.
-        return candidate.meaning.extra, -style if options.counts.get(measure) == "daily" else style
+        style *= -1 if options.counts.get(measure) == "daily" else 1
+        return candidate.meaning.extra, style, candidate.label not in (measure, f"new_{measure}")
 
     rivals = sorted((rival for rival in rivals if _has_values(rival)), key=rank)
     rivals = [rival for rival in rivals if rival.meaning.extra == 0 or is_numeric(rival.column)]
@@ -170,15 +173,21 @@ def _best(
                     f"{table.name}: both {rivals[0].label!r} and {rival.label!r} could be the "
                     f"{measure}. Choose one with --{measure}-column."
                 )
-        elif rival.meaning.style in ("daily", "weekly") and rank(rival)[0] == rank(rivals[0])[0]:
-            if rival.rows is rivals[0].rows and best.daily_twin is None:
-                best = replace(best, daily_twin=Chosen(rival, _numbers(table, rival, options)))
+        elif best.daily_twin is None and _is_daily_twin(rival, rivals[0]):
+            best = replace(best, daily_twin=Chosen(rival, _numbers(table, rival, options)))
     return best
 
 
+def _is_daily_twin(rival: Candidate, best: Candidate) -> bool:
+    is_alike = rival.meaning.extra == best.meaning.extra and rival.rows is best.rows
+    return is_alike and rival.meaning.style in ("daily", "weekly")
+
+
 def _has_values(candidate: Candidate) -> bool:
-    filled = candidate.column.test(lambda text: not is_missing(text))
-    return bool(filled.any() if candidate.rows is None else filled[candidate.rows].any())
+    column = candidate.column
+    if candidate.rows is not None:
+        column = column.take(np.flatnonzero(candidate.rows))
+    return not all(map(is_missing, column.texts))
 
 
 def _numbers(table: Table, candidate: Candidate, options: ReadingOptions) -> Numbers:
@@ -186,8 +195,9 @@ def _numbers(table: Table, candidate: Candidate, options: ReadingOptions) -> Num
         return parse_numbers(table, candidate.column, options.decimal)
     rows = np.flatnonzero(candidate.rows)
     part = parse_numbers(table.take(rows), candidate.column.take(rows), options.decimal)
-    numbers = Numbers(np.full(len(table), np.nan), np.zeros(len(table), bool))
-    numbers.values[rows], numbers.unreadable[rows] = part.values, part.unreadable
+    numbers = Numbers(np.full(len(table), np.nan), *np.zeros((2, len(table)), bool))
+    numbers.values[rows] = part.values
+    numbers.unreadable[rows], numbers.fractional[rows] = part.unreadable, part.fractional
     return numbers
 
 
@@ -211,7 +221,7 @@ def _checked(
             f"counts of people. Name a column of counts with --{measure}-column"
             + ("." if is_rate else ", or this one if its fractions are meant.")
         )
-    return Chosen(candidate, Numbers(numbers.values, numbers.unreadable | fractional))
+    return Chosen(candidate, replace(numbers, unreadable=numbers.unreadable | fractional))
 
 
 def _nothing_to_count(
@@ -221,10 +231,11 @@ def _nothing_to_count(
         if (name := options.count_column(measure)) not in (None, "none"):
             table.named(name, f"--{measure}-column")
     rates = [c.label for c in candidates if c.meaning.role == "rate"]
-    rates = rates or [column.header for column in table.having("rate")]
+    if not table.having("value"):
+        rates = rates or [column.header for column in table.having("rate")]
     if blank := [c.label for c in candidates if c.meaning.role == "count" and not _has_values(c)]:
         return NoSeriesError(f"{table.name} has no counts: {listed(blank)} is blank in every row.")
-    if rates and not table.having("value"):
+    if rates:
         return NoSeriesError(
             f"{table.name} has only rates or averages ({listed(rates)}), and sirbayes needs counts "
             "of people. Use a file of counts, or name their column with --cases-column."

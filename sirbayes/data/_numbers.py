@@ -10,9 +10,10 @@ from sirbayes.errors import DataError
 
 MAX_COUNT = 2e10  # more than there are people
 
-_MISSING = frozenset(
-    "|na|n/a|n.a.|nan|null|none|nil|<na>|#n/a|#n/d|nd|n/d|n.d.|s/i|s/d|nr|missing|unknown|"
-    "no data|sem dados|sin datos|-|--|---|–|—|.|..|...|…|?|:|\\n".split("|")
+_MISSING = re.compile(
+    r"|n[/.]?[ad]\.?|nan|null|none|nil|nr|<na>|#n/[ad]|s/[id]|missing|unknown|no data"
+    r"|s(em|in) da[dt]os|[-–—.…?:]{1,3}|\\n",
+    re.IGNORECASE,
 )
 _GROUP_SPACE = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))")
 _FOOTNOTE = re.compile(r"(?<=\d)\s*(\*+|†|\(\d\)|\[\w\])$")
@@ -30,18 +31,15 @@ _OTHER_MARK = {".": ",", ",": "."}
 
 @dataclass(frozen=True)
 class Numbers:
-    """A column's values, NaN where blank or unreadable, and which rows are unreadable."""
+    """A column's values, NaN where blank or unreadable, and which rows are odd."""
 
     values: np.ndarray
     unreadable: np.ndarray
-
-    @property
-    def fractional(self) -> np.ndarray:
-        return np.abs(self.values - np.rint(self.values)) > 1e-6
+    fractional: np.ndarray
 
 
 def is_missing(text: str) -> bool:
-    return text.lower() in _MISSING
+    return _MISSING.fullmatch(text) is not None
 
 
 def _bare(text: str) -> str:
@@ -73,7 +71,8 @@ def parse_numbers(table: Table, column: Column, decimal: str | None) -> Numbers:
             values[code] = np.inf
     unreadable = np.abs(values) > MAX_COUNT
     values[unreadable] = np.nan
-    return Numbers(values[column.codes], unreadable[column.codes])
+    fractional = np.abs(values - np.rint(values)) > 1e-6
+    return Numbers(values[column.codes], column.spread(unreadable), column.spread(fractional))
 
 
 def _marks_shown(texts: list[str]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -35,7 +36,7 @@ class Place:
         found = _SUFFIX.fullmatch(name)
         if found and (found[2] or found[3] in UNITS):
             return found[1], found[2] or found[3]
-        return name, None
+        return re.sub(r"^\d{6,7} ", "", name), None  # DATASUS puts the town's code first
 
     @property
     def base(self) -> str:
@@ -101,7 +102,9 @@ def _unlabelled(
         return []
     before = len(combine(given, len(table))[1])
     after = {column: len(combine([*given, column], len(table))[1]) for column in unlabelled}
-    best = max(unlabelled, key=after.__getitem__)
+    enough = [column for column in unlabelled if after[column] >= 0.9 * max(after.values())]
+    # Of a code and a name that do equally well, the name has fewer digits.
+    best = min(enough, key=lambda column: sum(map(str.isdigit, "".join(column.texts[:50]))))
     return [best] if after[best] > 1.2 * before else []
 
 
@@ -159,6 +162,28 @@ def fill_merged_cells(table: Table, columns: PlaceColumns) -> Table:
     return replace(table, columns=filled).noting(f"Blank {column.header!r} repeats the name above.")
 
 
+@dataclass(frozen=True)
+class _RowsOfKeys:
+    """The rows of each combination of names and codes, sorted out only if a doubt arises."""
+
+    key: np.ndarray
+    time: Column | None
+
+    @cached_property
+    def _rows(self) -> list[np.ndarray]:
+        order = np.argsort(self.key, kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(self.key[order])) + 1)
+
+    def count(self, key: int) -> int:
+        return len(self._rows[key])
+
+    def share_dates(self, keys: list[int]) -> bool:
+        if self.time is None:
+            return True
+        dates = np.concatenate([np.unique(self.time.codes[self._rows[key]]) for key in keys])
+        return len(np.unique(dates)) < len(dates)
+
+
 def assign_places(
     table: Table, columns: PlaceColumns, time: Column | None
 ) -> tuple[np.ndarray, list[Place]]:
@@ -168,7 +193,9 @@ def assign_places(
     paths = [_path(columns, row) for row in rows]
     codes = [tuple(c[row].removesuffix(".0") for c in columns.codes if c[row]) for row in rows]
     _separate_unassigned(columns, rows, paths)
-    _separate_namesakes(key, time, paths, codes)
+    rows_of = _RowsOfKeys(key, time)
+    _join_spellings(rows_of, paths)
+    _separate_namesakes(rows_of, paths, codes)
     numbers: dict[tuple[str, ...], int] = {}
     number = np.array([numbers.setdefault(path, len(numbers)) for path in paths], np.int32)
     codes_of = dict(zip(paths, codes, strict=True))
@@ -191,7 +218,7 @@ def _path(columns: PlaceColumns, row: int) -> tuple[str, ...]:
 def _separate_unassigned(
     columns: PlaceColumns, rows: list[int], paths: list[tuple[str, ...]]
 ) -> None:
-    """A row with a town's code but no town's name holds the cases of unknown town, not the state."""
+    """A row with a town's code and no name holds cases of unknown town. It is not the state."""
     for name, code in itertools.product(columns.names[1:], columns.codes):
         if code.meaning.role != "code" or code.meaning.level != name.meaning.level:
             continue
@@ -204,28 +231,30 @@ def _separate_unassigned(
                 paths[index] = (*paths[index], text)
 
 
+def _join_spellings(rows_of: _RowsOfKeys, paths: list[tuple[str, ...]]) -> None:
+    """Brazil and BRAZIL are one place unless they share a date. The commonest spelling wins."""
+    keys_of = defaultdict(list)
+    for index, path in enumerate(paths):
+        keys_of[tuple(map(fold, path))].append(index)
+    for keys in keys_of.values():
+        if len({paths[key] for key in keys}) == 1 or not rows_of.share_dates(keys):
+            usual = max(keys, key=rows_of.count) if len(keys) > 1 else keys[0]
+            composed = tuple(unicodedata.normalize("NFC", name) for name in paths[usual])
+            for key in keys:
+                paths[key] = composed
+
+
 def _separate_namesakes(
-    key: np.ndarray,
-    time: Column | None,
-    paths: list[tuple[str, ...]],
-    codes: list[tuple[str, ...]],
+    rows_of: _RowsOfKeys, paths: list[tuple[str, ...]], codes: list[tuple[str, ...]]
 ) -> None:
     """Rows with one name but two codes are two places if they share dates."""
-    sharing = defaultdict(list)
+    keys_of = defaultdict(list)
     for index, path in enumerate(paths):
-        sharing[path].append(index)
-    sharing = {path: keys for path, keys in sharing.items() if len({codes[k] for k in keys}) > 1}
-    if not sharing:
-        return
-    order = np.argsort(key, kind="stable")
-    rows_of = np.split(order, np.flatnonzero(np.diff(key[order])) + 1)
-    for path, keys in sharing.items():
-        if time is not None:
-            dated = [np.unique(time.codes[rows_of[k]]) for k in keys]
-            if len(np.unique(np.concatenate(dated))) == sum(map(len, dated)):
-                continue
-        seen = Counter(code for k in keys for code in set(codes[k]))
-        for k in keys:
-            own = next((code for code in codes[k] if seen[code] == 1), " ".join(codes[k]))
-            if own:
-                paths[k] = (*path[:-1], f"{path[-1]} ({own})" if path else own)
+        keys_of[path].append(index)
+    for path, keys in keys_of.items():
+        if len({codes[key] for key in keys}) == 1 or not rows_of.share_dates(keys):
+            continue
+        seen = Counter(code for key in keys for code in set(codes[key]))
+        for key in keys:
+            if own := next((code for code in codes[key] if seen[code] == 1), " ".join(codes[key])):
+                paths[key] = (*path[:-1], f"{path[-1]} ({own})" if path else own)

@@ -17,6 +17,7 @@ from sirbayes.data._load import load_tables
 from sirbayes.data._numbers import is_numeric, parse_numbers
 from sirbayes.data._options import ReadingOptions
 from sirbayes.data._places import Place, PlaceColumns, assign_places, find_place_columns
+from sirbayes.data._rows import Part
 from sirbayes.data._table import Table, listed
 from sirbayes.errors import DataError
 
@@ -84,7 +85,7 @@ def _agreed(name: str, found: list[_Listing]) -> float:
     for listing in found:
         if not listing.people >= 1:
             raise DataError(
-                f"{listing.where}: the population of {name!r} is not a number of people. Correct it."
+                f"{listing.where}: the population of {name!r} is no number of people. Correct it."
             )
     if len({listing.people for listing in found}) > 1:
         raise DataError(
@@ -150,13 +151,15 @@ def population_in_data(entry: Entry) -> float | None:
     return total
 
 
-def _stated(name: str, parts: list) -> float | None:
+def _stated(name: str, parts: list[Part]) -> float | None:
     for dataset, unit in reversed(parts):
         if (column := dataset.population_column) is None:
             continue
         numbers = dataset.populations
         for feed in dataset.feeds.values():
             rows = feed.row[feed.rows_of(unit)]
+            if len(rows) and (last := numbers.values[rows[-1]]) >= 1:
+                return float(last)
             rows = rows[~np.isnan(numbers.values[rows]) | numbers.unreadable[rows]]
             if not len(rows):
                 continue

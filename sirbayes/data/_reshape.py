@@ -1,13 +1,15 @@
 """Bringing any layout to one row for each place, date and (perhaps) indicator."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from sirbayes.data import _vocabulary as known
-from sirbayes.data._dates import dated_headers
-from sirbayes.data._headers import fold, meaning_of, split_place, words_of
+from sirbayes.data._brazil import UNITS
+from sirbayes.data._dates import BARE_WEEK, dated_headers
+from sirbayes.data._headers import fold, has_foreign_word, meaning_of, split_place, words_of
 from sirbayes.data._numbers import is_missing, is_numeric, looks_like_number
 from sirbayes.data._options import MEASURES, ReadingOptions
 from sirbayes.data._table import Column, Table, listed
@@ -62,7 +64,9 @@ def unpivot_dates(table: Table, options: ReadingOptions) -> Table:
         if column not in set(wide)
         and not (column.meaning.role in ("count", "value", "rate") and is_numeric(column))
     ]
-    labels = {DATE_HEADINGS: [column.header for column in wide]}
+    week = BARE_WEEK.fullmatch(wide[0].header) or re.match(r"(?i)(se\w*)\W", wide[0].header)
+    heading = week[1] if week and meaning_of(week[1]).role == "week" else DATE_HEADINGS
+    labels = {heading: [column.header for column in wide]}
     return _unpivot(table, kept, wide, labels).noting("Each date has its own column.")
 
 
@@ -75,21 +79,17 @@ def unpivot_places(table: Table, clock: Clock, options: ReadingOptions) -> Table
         return table
     others = [c for c in table.columns if c not in clock.sources and c.header]
     counts = [column for column in others if column.meaning.role == "count"]
-    splits = {column: split_place(column.header) for column in counts}
-    splits = {
-        column: (place, rest)
-        for column, (place, rest) in splits.items()
-        if meaning_of(rest).role == "count" and is_numeric(column)
-    }
-    if len({place for place, _ in splits.values() if place}) > 1:
+    if splits := _places_in_headers(table, others):
         labels = {
             PLACE_HEADINGS: [place or "Total" for place, _ in splits.values()],
             "indicator": [rest for _, rest in splits.values()],
         }
         wide = list(splits)
-    elif not counts:
+    elif all(column.meaning.extra and not column.meaning.style for column in counts):
         wide = [column for column in others if _may_be_place(column) and is_numeric(column)]
-        if sum(column.meaning.role == "unknown" for column in wide) < 2:
+        unknown = sum(column.meaning.role == "unknown" for column in wide)
+        # Among many names, one such as Rio das Mortes is a place too.
+        if len(wide) < 2 or unknown < max(1, 5 * len(counts)):
             return table
         labels = {PLACE_HEADINGS: [column.header for column in wide]}
     else:
@@ -102,6 +102,24 @@ def unpivot_places(table: Table, clock: Clock, options: ReadingOptions) -> Table
     return _unpivot(table, kept, wide, labels).noting("Each place has its own columns.")
 
 
+def _places_in_headers(table: Table, columns: list[Column]) -> dict[Column, tuple[str, str]]:
+    """Split the headers of counts into a place and the rest, if they name several places."""
+    splits = {}
+    for column in columns:
+        if column.meaning.measure:
+            place, rest = split_place(column.header)
+            # casos_MA is Maranhão, but cases_smoothed is no place.
+            is_count = column.meaning.role == "count" or place in UNITS
+            if is_count and meaning_of(rest).role == "count" and is_numeric(column):
+                splits[column] = place, rest
+    shared = {fold(rest) for place, rest in splits.values() if place}
+    plain = {fold(rest) for place, rest in splits.values() if not place}
+    # Beside a plain column, the others are its rivals, unless it reads as their total.
+    if plain and (table.having("place") or not plain <= shared):
+        return {}
+    return splits if len({place for place, _ in splits.values() if place}) > 1 else {}
+
+
 def _may_be_place(column: Column) -> bool:
     """Many places are spelled like a word of ours: SE, Total, Mexico City, Estado de Mexico."""
     meaning = column.meaning
@@ -109,7 +127,8 @@ def _may_be_place(column: Column) -> bool:
         return meaning.words <= known.TOTAL or column.header.isupper()
     is_abbreviation = len(column.header) == 2 and column.header.isupper()
     is_index = column.header.lower().startswith(("unnamed", "index"))
-    return (meaning.role in ("unknown", "place") or is_abbreviation) and not is_index
+    is_name = meaning.role in ("unknown", "place") or is_abbreviation or has_foreign_word(meaning)
+    return is_name and not is_index
 
 
 def _unpivot(

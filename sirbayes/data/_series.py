@@ -10,6 +10,8 @@ from sirbayes.errors import DataError
 
 type DateLike = str | dt.date | np.datetime64
 
+DAY = np.timedelta64(1, "D")  # NumPy no longer lets a bare integer stand for days
+
 
 def as_day(date: DateLike, what: str = "date") -> np.datetime64:
     """Return a date, or ISO text, as a NumPy day. `what` names it in the error."""
@@ -59,7 +61,7 @@ class Counts:
     def _between(self, start: np.datetime64, end: np.datetime64, fold: bool) -> "Counts | None":
         """Keep reports that lie within the dates; with `fold`, sum earlier ones into one."""
         kept = self.date <= end
-        early = kept & (self.date - np.maximum(self.days - 1, 0).astype("timedelta64[D]") < start)
+        early = kept & (self.date - np.maximum(self.days - 1, 0) * DAY < start)
         kept &= ~early
         if not kept.any():
             return None
@@ -95,6 +97,7 @@ class Series:
     population: float | None = None
     group: str | None = None
     reading: str = ""
+    _since: np.datetime64 | None = None  # set by `between`, whose opening totals lie before it
 
     def __post_init__(self) -> None:
         if not self.counts:
@@ -114,7 +117,8 @@ class Series:
     @property
     def start(self) -> np.datetime64:
         """The date of the first report."""
-        return min(counts.date[0] for counts in self.counts.values())
+        dates = [counts.date for counts in self.counts.values()]
+        return min(d[0] if self._since is None else d[d >= self._since][0] for d in dates)
 
     @property
     def end(self) -> np.datetime64:
@@ -124,6 +128,7 @@ class Series:
     def between(self, start: DateLike | None = None, end: DateLike | None = None) -> "Series":
         """Keep the reports from `start` to `end`, inclusive. Totals still count earlier ones."""
         first = np.datetime64("0001-01-01") if start is None else as_day(start, "start date")
+        first = first if self._since is None else max(first, self._since)
         last = self.end if end is None else as_day(end, "end date")
         cases, deaths, active = (
             counts and counts._between(first, last, fold=counts is not self.active)
@@ -135,7 +140,7 @@ class Series:
                 f"{end or 'its end'}; its data run from {self.start} to {self.end}. "
                 "Change --start or --end."
             )
-        return replace(self, cases=cases, deaths=deaths, active=active)
+        return replace(self, cases=cases, deaths=deaths, active=active, _since=first)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row per reported date, with totals and new counts as reported."""

@@ -59,8 +59,10 @@ class Column:
 
     @classmethod
     def from_arrow(cls, header: str, cells: pa.ChunkedArray) -> "Column":
+        """Wrap dictionary-encoded text."""
+
         def encode() -> Encoded:
-            encoded = cells.dictionary_encode().combine_chunks()
+            encoded = cells.combine_chunks()
             codes = np.from_dlpack(encoded.indices)
             return cls.of(header, codes, encoded.dictionary.to_pylist())._encoded
 
@@ -101,7 +103,13 @@ class Column:
 
     def test(self, holds: Callable[[str], object]) -> np.ndarray:
         """Say for each row whether its cell passes a test."""
-        return np.array([bool(holds(text)) for text in self.texts], bool)[self.codes]
+        return self.spread(np.array([bool(holds(text)) for text in self.texts], bool))
+
+    def spread(self, flags: np.ndarray) -> np.ndarray:
+        """Turn a flag for each distinct text into a flag for each row."""
+        if flags.all() or not flags.any():
+            return np.full(len(self.codes), flags.all())
+        return flags[self.codes]
 
     def mostly(self, holds: Callable[[str], object], ignoring: Callable[[str], bool]) -> bool:
         """Say whether at least half of a sample of the cells pass a test."""
@@ -113,13 +121,16 @@ class Column:
 
 def combine(columns: Sequence[Column], length: int) -> tuple[np.ndarray, np.ndarray]:
     """Number the distinct combinations of cells. Return each row's number, and a row of each."""
-    key, count = np.zeros(length, np.int64), 1
+    # Rows mostly come in long runs with the same cells, and one row can stand for its run.
+    starts_run = np.arange(length) == 0
     for column in columns:
-        key, distinct = pd.factorize(key * len(column.texts) + column.codes)
-        count = len(distinct)
-    first = np.zeros(count, np.int64)
-    first[key[::-1]] = np.arange(length - 1, -1, -1)
-    return key, first
+        starts_run[1:] |= column.codes[1:] != column.codes[:-1]
+    rows = np.flatnonzero(starts_run)
+    key = np.zeros(len(rows), np.int64)
+    for column in columns:
+        key, _ = pd.factorize(key * len(column.texts) + column.codes[rows])
+    is_new = np.diff(np.maximum.accumulate(key), prepend=-1) > 0
+    return np.repeat(key, np.diff(rows, append=length)), rows[is_new]
 
 
 @dataclass(frozen=True, eq=False)

@@ -100,8 +100,10 @@ def _written_dates(table: Table, columns: list[Column]) -> Clock | None:
     # A constant date is when the file was made, and a week's date labels days without being one.
     most = max(len(column.texts) for column in best)
     best = [column for column in best if 3 * len(column.texts) > most]
+    best = [column for column in best if not column.mostly(_lacks_year, is_missing)] or best
     best = [column for column in best if column.meaning.words == {"date"}] or best
-    if any(column.texts != best[0].texts for column in best):
+    days = [[dates.split_date(text) for text in column.texts] for column in best]
+    if any(other != days[0] for other in days):
         raise DataError(
             f"{table.name} has several columns of dates: {listed(c.header for c in best)}. "
             "Choose one with --date-column."
@@ -131,20 +133,22 @@ def _numbered_periods(table: Table, columns: list[Column], options: ReadingOptio
     years = table.having("year")[:1]
     for column in sorted(columns, key=lambda column: column.meaning.role == "month"):
         role = column.meaning.role
-        is_lettered = column.mostly(lambda text: any(map(str.isalpha, text)), is_missing)
-        kinds: list[Kind] = ["week"] if role == "week" else ["month"]
-        kinds += ["week"] if is_lettered and role != "month" else []
-        for kind in kinds:
-            versions = [column]
-            if role == kind and years:
-                versions.append(_joined(table, [*years, column], "-"))
-            elif role == kind and options.year:
-                texts = [f"{options.year}-{text}" for text in column.texts]
-                versions.append(Column.of(column.header, column.codes, texts))
-            for version in versions:
-                if version.mostly(_RECOGNISERS[kind], is_missing):
-                    return Clock(kind, version, (column, *years))
+        shows_weeks = options.weeks or any(map(_is_week_but_no_month, column.texts))
+        kind: Kind = "week" if role == "week" or (shows_weeks and role != "month") else "month"
+        versions = [column]
+        if role == kind and years:
+            versions.append(_joined(table, [*years, column], "-"))
+        elif role == kind and options.year:
+            texts = [f"{options.year}-{text}" for text in column.texts]
+            versions.append(Column.of(column.header, column.codes, texts))
+        for version in versions:
+            if version.mostly(_RECOGNISERS[kind], is_missing):
+                return Clock(kind, version, (column, *years))
     return None
+
+
+def _is_week_but_no_month(text: str) -> bool:
+    return dates.split_week(text) is not None and dates.month_end(text) == NO_DAY
 
 
 def _numbered_days(columns: list[Column], options: ReadingOptions) -> Clock | None:
@@ -183,7 +187,7 @@ def read_timeline(
             int(float(text)) + zero.astype(int) if _is_day_number(text) else NO_DAY
             for text in column.texts
         ]
-        how = f"day numbers, day 0 being {zero}" + " (set it with --day-zero)" * (
+        how = f"day numbers, day 0 being {zero}" + "; set it with --day-zero" * (
             not options.day_zero
         )
         return Timeline(np.array(found)[column.codes], None, options.period, how)
@@ -225,8 +229,8 @@ def _days(
             if date and dates.day_of(date, orders[0]) != dates.day_of(date, orders[1])
         )
         raise DataError(
-            f"{table.locate(int(np.argmax(column.codes == code)))}: the date {column.texts[code]!r} "
-            "is ambiguous, and no other date shows whether the day or the month comes first. "
+            f"{table.locate(int(np.argmax(column.codes == code)))}: {column.texts[code]!r} "
+            "is an ambiguous date, and no other shows whether the day or the month comes first. "
             "Pass --date-order dmy or --date-order mdy."
         )
     order = orders[0] if orders else "ymd"
@@ -236,7 +240,7 @@ def _days(
     ]
     day = np.array(found, np.int64)[column.codes]
     if not readable:
-        return day, "spreadsheet day numbers"
+        return day, "serial numbers, as spreadsheets or Unix count them"
     how = dates.ORDERS[order] if orders or readable[0].order == "ymd" else "with month names"
     yearless = np.array([bool(date and not date.has_year) for date in written])[column.codes]
     if yearless.any():

@@ -10,7 +10,7 @@ def _words(text: str) -> frozenset[str]:
 
 
 # What is counted.
-CASES = _words("case cases caso casos casi cas fall falle faelle")
+CASES = _words("case cases caso casos casi cas falle faelle")
 CASE_SYNONYMS = _words(
     "confirmed confirmado confirmados confirmada confirmadas confirmacoes confirmaciones "
     "confermati confirmes conf positive positives positivo positivos positivi positifs infected "
@@ -21,7 +21,7 @@ WEAK_CASE_SYNONYMS = _words("incidence incidencia incidenza notifications notifi
 DEATHS = _words(
     "death deaths dead died deceased fatalities fatal obito obitos morte mortes mortos morti "
     "muerte muertes muertos fallecido fallecidos fallecidas fallecimientos falecidos falecimentos "
-    "defuncion defunciones decesos deceduti decessi deces todesfall todesfalle todesfaelle tote"
+    "def defuncion defunciones decesos deceduti decessi deces todesfall todesfalle todesfaelle tote"
 )
 ACTIVE = _words(
     "active ativo ativos activo activos attivi attualmente actifs prevalence prevalent "
@@ -54,7 +54,7 @@ RATE = _words(
 NOT_CASES_OR_DEATHS = _words(
     "test tests tested testes testados testati tamponi pruebas negative negativos descartados "
     "discarded recovered recoveries recovery recuperados curados guariti dimessi altas discharged "
-    "hospitalized hospitalised hospitalizations hospitalisations hospitalizados admissions "
+    "hosp hospitalized hospitalised hospitalizations hospitalisations hospitalizados admissions "
     "internados internacoes ricoverati ospedalizzati icu uti uci critical severe graves vaccinated "
     "vaccinations vacinados doses excess investigacao acompanhamento isolamento convalescent "
     "predicted forecast expected lower upper lat long lon latitude longitude"
@@ -65,12 +65,12 @@ QUALIFIERS = _words(
     "imported importados local locais autoctones male female men women homens mulheres hombres "
     "mujeres masculino feminino age aged idade edad anos years pcr antigen antigeno rapid specimen "
     "publish published hospital home lab laboratory clinical ms screening symptomatic asymptomatic "
-    "estimated est min max revised adjusted previous yesterday hcw"
+    "estimated est min max revised adjusted previous yesterday hcw nso"
 )
 FILLER = _words(
     "of the by in on at to and for de do da dos das del di dei della la el los en em no na por per "
     "e y covid sars cov coronavirus ncov corona reported report reportados registrados last latest "
-    "available people persons pessoas personas all name nome nombre nom nm denominazione"
+    "available people persons pessoas personas all ymd name nome nombre nom nm denominazione"
 )
 
 # When.

@@ -1,0 +1,85 @@
+"""Time `read_all` against a bare `pandas.read_csv` of the same file, in one run.
+
+    python benchmarks/reading.py [FILE]
+
+Without FILE, a table the size of Brazil's municipal data (5,570 towns, 376 days) is simulated.
+Every locality's series is built. Times are the best of three, taken in turns.
+"""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import sirbayes as sb
+
+REPEATS = 3
+SHARES = (0.25, 0.5, 1.0)
+
+
+def simulated_towns(towns: int = 5570, days: int = 376) -> pd.DataFrame:
+    rng = np.random.default_rng(1)
+    population = np.exp(rng.normal(9.4, 1.2, towns)).astype(int) + 800
+    new_cases = rng.poisson(1.6e-4 * population[:, None], (towns, days))
+    return pd.DataFrame(
+        {
+            "locality": np.repeat([f"Town {number}/SP" for number in range(towns)], days),
+            "date": np.tile(pd.date_range("2020-03-27", periods=days).strftime("%Y-%m-%d"), towns),
+            "cases": new_cases.cumsum(axis=1).ravel(),
+            "deaths": rng.binomial(new_cases, 0.025).cumsum(axis=1).ravel(),
+            "ibge_code": np.repeat(np.arange(towns) + 1_100_000, days),
+            "population": np.repeat(population, days),
+        }
+    )
+
+
+def read_every_locality(path: Path) -> int:
+    return len(list(sb.read_all(path).values()))
+
+
+def seconds(read: Callable[[Path], object], path: Path) -> float:
+    start = time.perf_counter()
+    read(path)
+    return time.perf_counter() - start
+
+
+def peak_gigabytes(path: Path) -> float:
+    """Measure a fresh process, before this one has grown."""
+    script = "import sys, sirbayes; list(sirbayes.read_all(sys.argv[1]).values())"
+    subprocess.run([sys.executable, "-c", script, path], check=True)
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    return peak / (1e9 if sys.platform == "darwin" else 1e6)
+
+
+def main(folder: Path, given: Path | None) -> None:
+    table = pd.read_csv(given) if given else simulated_towns()
+    print("     rows  localities  pandas s  sirbayes s  ratio  µs a row")
+    for share in SHARES:
+        rows, path = int(share * len(table)), folder / f"{share}.csv.gz"
+        if share == 1 and given:
+            path = given
+        else:
+            table[:rows].to_csv(
+                path, index=False, compression={"method": "gzip", "compresslevel": 1}
+            )
+        localities = read_every_locality(path)
+        turns = [
+            (seconds(pd.read_csv, path), seconds(read_every_locality, path)) for _ in range(REPEATS)
+        ]
+        bare, ours = np.min(turns, axis=0)
+        print(
+            f"{rows:9,}  {localities:10,}  {bare:8.2f}  {ours:10.2f}  {ours / bare:5.2f}"
+            f"  {1e6 * ours / rows:8.2f}"
+        )
+    print(f"Peak memory of a whole process that reads the largest: {peak_gigabytes(path):.2f} GB")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch), Path(sys.argv[1]) if len(sys.argv) > 1 else None)

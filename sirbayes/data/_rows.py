@@ -1,0 +1,180 @@
+"""The rows of one series, gathered from one file or several, and the faults they can have."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sirbayes.data._accumulation import Shape
+from sirbayes.data._dataset import Dataset
+from sirbayes.data._dates import NO_DAY
+from sirbayes.data._feeds import MAX_SPAN_DAYS, SUSPICIOUS_FALLS, Feed
+from sirbayes.data._headers import fold
+from sirbayes.data._table import Column
+from sirbayes.errors import DataError
+
+# A few rows this far from all the others have a mistyped year.
+STRAY_GAP_DAYS = 730
+_STRAY_ROWS = 3
+
+type Part = tuple[Dataset, int]  # a dataset and one of its units
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows in date order. `index` points into the slices of the feeds, put end to end."""
+
+    pieces: list[tuple[Dataset, Feed, slice]]
+    index: np.ndarray
+    day: np.ndarray
+    value: np.ndarray
+
+    def __getitem__(self, kept: np.ndarray) -> "Rows":
+        return Rows(self.pieces, self.index[kept], self.day[kept], self.value[kept])
+
+    def origin(self, position: int) -> tuple[Dataset, Feed, int]:
+        index = self.index[position]
+        for dataset, feed, rows in self.pieces:
+            if index < len(feed.row[rows]):
+                return dataset, feed, int(feed.row[rows][index])
+            index -= len(feed.row[rows])
+        raise IndexError(position)
+
+    def locate(self, position: int) -> str:
+        dataset, _, row = self.origin(position)
+        return dataset.table.locate(row)
+
+    def by_table_row(self, arrays: Sequence[np.ndarray]) -> np.ndarray:
+        """Look these rows up in arrays that follow each piece's table."""
+        pairs = zip(arrays, self.pieces, strict=True)
+        return np.concatenate([array[feed.row[rows]] for array, (_, feed, rows) in pairs])[
+            self.index
+        ]
+
+
+def gather(measure: str, parts: Sequence[Part], end: np.datetime64 | None) -> Rows | None:
+    pieces = [
+        (dataset, feed, rows)
+        for dataset, unit in parts
+        if (feed := dataset.feeds.get(measure)) and len(feed.row[rows := feed.rows_of(unit)])
+    ]
+    if not pieces:
+        return None
+    day = np.concatenate([feed.day[rows] for _, feed, rows in pieces])
+    value = np.concatenate([feed.value[rows] for _, feed, rows in pieces])
+    gathered = Rows(pieces, np.arange(len(day)), day, value)
+    if len(pieces) > 1:
+        gathered = gathered[np.argsort(day, kind="stable")]
+    # Faults well past the end that was asked for do not matter. With nothing earlier, all rows
+    # stay, so that the error can say which dates there are.
+    if end is not None and (wanted := gathered.day <= end.astype(int) + 31).any():
+        gathered = gathered[wanted]
+    return gathered
+
+
+def check_readable(rows: Rows) -> None:
+    if rows.day[0] == NO_DAY:
+        dataset, _, row = rows.origin(0)
+        column = dataset.clock.column
+        raise DataError(
+            f"{rows.locate(0)}: {column[row]!r} in {column.header!r} is not a date like the others "
+            f"({dataset.timeline.description}). Correct it, or pass --date-order."
+        )
+    unreadable = rows.by_table_row([feed.chosen.numbers.unreadable for _, feed, _ in rows.pieces])
+    if unreadable.any():
+        dataset, feed, row = rows.origin(int(np.argmax(unreadable)))
+        raise DataError(
+            f"{dataset.table.locate(row)}: {feed.chosen.candidate.column[row][:60]!r} in "
+            f"{feed.label!r} is not a whole number of people. Correct it, or leave it blank."
+        )
+
+
+def check_not_negative(rows: Rows) -> None:
+    if (negative := np.flatnonzero(rows.value < 0)).size:
+        raise DataError(
+            f"{rows.locate(negative[0])}: {rows.value[negative[0]]:g} people cannot be ill. "
+            "Correct it, or leave it blank."
+        )
+
+
+def without_duplicates(name: str, rows: Rows, adds_up: bool) -> Rows:
+    if (rows.day[1:] != rows.day[:-1]).all():
+        return rows
+    rows = rows[np.lexsort((np.isnan(rows.value), rows.day))]
+    repeats = np.diff(rows.day) == 0
+    if (clashes := np.flatnonzero(repeats & (np.abs(np.diff(rows.value)) > 0))).size:
+        raise _clash(name, rows, int(clashes[0]))
+    # Equal new counts may be separate groups or persons, which dropping would lose.
+    for position in np.flatnonzero(repeats & (rows.value[1:] > 0)).tolist() if adds_up else ():
+        (dataset, _, row), (other, _, other_row) = map(rows.origin, (position, position + 1))
+        is_list = np.nanmin(rows.value) == np.nanmax(rows.value) == 1
+        if other is dataset and (is_list or _differing_label(dataset, row, other_row)):
+            raise _clash(name, rows, position)
+    return rows[np.concatenate([[True], ~repeats])]
+
+
+def _differing_label(dataset: Dataset, row: int, other_row: int) -> Column | None:
+    roles = ("stratum", "indicator", "kind", "place", "code", "date", "unknown")
+    is_row_number = {"", "index", "Unnamed: 0"}.__contains__
+    for role in roles:
+        for column in dataset.table.having(role):
+            is_label = column not in dataset.clock.sources and not is_row_number(column.header)
+            if is_label and fold(column[row]) != fold(column[other_row]):
+                return column
+    return None
+
+
+def _clash(name: str, rows: Rows, position: int) -> DataError:
+    (dataset, feed, row), (other, _, other_row) = rows.origin(position), rows.origin(position + 1)
+    table = dataset.table
+    second, fix = rows.locate(position + 1), "Remove or correct one of the duplicate rows."
+    if other is dataset:
+        second = table.position(int(table.origin[other_row]))
+        if column := _differing_label(dataset, row, other_row):
+            fix = (
+                f"They differ in {column.header!r}: keep one kind with --where "
+                f"'{column.header}={column[row][:40]}', add them up with --sum-over "
+                f"'{column.header}', or name the columns of places with --locality-column."
+            )
+    else:
+        fix = "Pass only one of the two, or choose a sheet or packed file with --sheet."
+    return DataError(
+        f"{table.locate(row)} and {second} conflict: both give {feed.label!r} for {name!r} on "
+        f"{_date(rows.day[position])}, as {rows.value[position]:.10g} and "
+        f"{rows.value[position + 1]:.10g}. {fix}"
+    )
+
+
+def _date(day: int) -> np.datetime64:
+    return np.datetime64(int(day), "D")
+
+
+def check_span(name: str, rows: Rows) -> None:
+    day = rows.day
+    if day[-1] - day[0] <= STRAY_GAP_DAYS:
+        return
+    steps = np.diff(day)
+    gap = int(np.argmax(steps))
+    before, after = gap + 1, len(day) - gap - 1
+    is_stray = steps[gap] > max(STRAY_GAP_DAYS, 10 * np.median(steps))
+    is_too_long = day[-1] - day[0] > MAX_SPAN_DAYS
+    if is_too_long or (is_stray and min(before, after) <= _STRAY_ROWS):
+        odd, usual = (gap, gap + 1) if before < after else (gap + 1, gap)
+        raise DataError(
+            f"{rows.locate(odd)}: {_date(day[odd])} is far from the other dates of {name!r}, such "
+            f"as {_date(day[usual])}. Correct the year or remove the row"
+            + (f"; a series may span {MAX_SPAN_DAYS // 365} years at most." if is_too_long else ".")
+        )
+
+
+def check_accumulates(name: str, rows: Rows, reported: np.ndarray) -> None:
+    """Catch one place's daily counts in a column of other places' totals."""
+    value = rows.value[reported]
+    if np.count_nonzero(value[1:] < value[:-1]) < SUSPICIOUS_FALLS * len(value):
+        return
+    if (shape := Shape.of(value, np.ones(len(value) - 1, bool))).is_surely_daily:
+        _, feed, _ = rows.pieces[0]
+        raise DataError(
+            f"{rows.locate(0)}: {feed.label!r} is cumulative in this file, but for {name!r} "
+            f"{shape}. Read this place with --counts daily, or with --counts cumulative if so."
+        )

@@ -1,0 +1,102 @@
+import datetime as dt
+
+import numpy as np
+import pytest
+
+import sirbayes as sb
+
+
+@pytest.fixture
+def read_dates(write):
+    def read(cells, header="date", **options):
+        rows = "".join(f"{cell};1\n" for cell in cells)
+        return sb.read(write(f"{header};new_cases\n{rows}"), **options).cases
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2020-3-7",
+        "2020-03-07 23:59:59.5+00:00",
+        "7/mar/2020",
+        "07MAR2020",
+        "sábado, 7 de março de 2020",
+        "mar., 7 de marzo del 2020",
+        "March 7th, 2020",
+        "7 marzo 2020 18:00",
+        "43897",
+        "43897.75",
+    ],
+)
+def test_one_day_written_in_many_ways(read_dates, text):
+    assert str(read_dates([text]).date[0]) == "2020-03-07"
+
+
+def test_day_or_month_first_is_never_guessed(read_dates):
+    cells = ["01/03/2020", "02/03/2020", "03/03/2020"]
+    with pytest.raises(sb.DataError, match=r"line 2: '01/03/2020'.*--date-order"):
+        read_dates(cells)
+    assert str(read_dates(cells, date_order="dmy").date[1]) == "2020-03-02"
+    assert str(read_dates(cells, date_order="mdy").date[1]) == "2020-02-03"
+    assert str(read_dates([*cells, "13/03/2020"], period="day").date[1]) == "2020-03-02"
+
+
+@pytest.mark.parametrize("odd", ["31/02/2020", "03/25/2020", "soon", ""])
+def test_a_bad_date_names_its_line(read_dates, odd):
+    with pytest.raises(sb.DataError, match=r"line 4: .* is not a date"):
+        read_dates(["13/03/2020", "14/03/2020", odd, "16/03/2020"])
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_dates_without_a_year_roll_over(read_dates, step):
+    cells = ["30 dez", "31/dez", "01 jan"][::step]
+    with pytest.raises(sb.DataError, match="--year"):
+        read_dates(cells)
+    dates = read_dates(cells, year=2020).date.astype(str)
+    assert dates.tolist() == ["2020-12-30", "2020-12-31", "2021-01-01"]
+
+
+def test_iso_weeks_agree_with_the_standard_library(read_dates):
+    sundays = [dt.date(2014, 1, 5) + dt.timedelta(weeks=week) for week in range(600)]
+    counts = read_dates([f"{sunday:%G-W%V}" for sunday in sundays], header="week")
+    assert counts.date.tolist() == sundays
+    assert set(counts.days) == {7}
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("semana epidemiológica", ["202053", "202101"]),
+        ("SE", ["53/2020", "1/2021"]),
+        ("MMWR year;MMWR week", ["2020;53", "2021;1"]),
+        ("ano;semana", ["2020;53", "2021;01"]),
+    ],
+)
+def test_epidemiological_weeks_end_on_saturday(read_dates, header, cells):
+    assert read_dates(cells, header).date.astype(str).tolist() == ["2021-01-02", "2021-01-09"]
+    assert str(read_dates(cells, header, weeks="iso").date[0]) == "2021-01-03"
+
+
+def test_a_week_that_the_year_lacks_is_refused(read_dates):
+    with pytest.raises(sb.DataError, match="line 3"):
+        read_dates(["2021-W52", "2021-W53"], "week")
+
+
+def test_months_and_stated_periods(read_dates):
+    assert read_dates(["2020-01", "2020-02"], "month").days.tolist() == [31, 29]
+    periods = read_dates(["2020-03-01;2020-03-07", "2020-03-08;2020-03-10"], "start_date;end_date")
+    assert periods.days.tolist() == [7, 3]
+
+
+def test_day_numbers_count_from_day_zero(read_dates):
+    assert np.diff(read_dates([1, 2, 3], "day").date).astype(int).tolist() == [1, 1]
+    assert str(read_dates([1, 2, 3], "day", day_zero="2020-02-29").date[0]) == "2020-03-01"
+
+
+@pytest.mark.parametrize("year", [2202, 2002, 9020])
+def test_a_mistyped_year_is_refused(read_dates, year):
+    cells = [f"{year if day == 5 else 2020}-03-{day:02}" for day in range(1, 12)]
+    with pytest.raises(sb.DataError, match=rf"line 6: {year}-03-05 is far"):
+        read_dates(cells)
