@@ -14,6 +14,12 @@ from sirbayes.errors import ModelError
 
 FORMAT = 1
 
+_TELLING_KEYS = {
+    "model": {"dynamics", "transmission", "cases", "deaths"},
+    "simulation": {"population", "sweep"},
+    "scenario": {"scale_beta", "set_rt", "covariates", "changes"},
+}
+
 
 def bundled_toml_files() -> dict[str, Path]:
     """Return the ready-made files by name."""
@@ -50,6 +56,17 @@ def load_toml(name_or_path: str | os.PathLike[str], what: str) -> dict[str, Any]
             "Upgrade sirbayes."
         )
     return content
+
+
+def kind_of(content: dict[str, Any]) -> str | None:
+    """Say whether a file is a "model", a "simulation" or a forecast's "scenario", if it shows.
+
+    The last two both have [scenarios.<name>] tables, so the keys inside decide.
+    """
+    scenarios = content.get("scenarios")
+    tables = [content, *(scenarios.values() if isinstance(scenarios, dict) else ())]
+    keys = {key for table in tables if isinstance(table, dict) for key in table}
+    return next((kind for kind, telling in _TELLING_KEYS.items() if keys & telling), None)
 
 
 def _locate(name_or_path: str | os.PathLike[str], what: str) -> Path:

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from sirbayes._text import did_you_mean
-from sirbayes._toml_files import load_toml
+from sirbayes._toml_files import kind_of, load_toml
 from sirbayes.dynamics._simulation_file import Scenario, read_scenarios
 from sirbayes.dynamics._trajectory import Trajectory, run_scenario
 from sirbayes.errors import FitError, ModelError, SirbayesWarning
@@ -103,6 +103,11 @@ def run_simulation(
             raise ModelError(
                 f"{place} is a model for `sirbayes fit --model`, and has nothing to simulate. "
                 "`sirbayes models` lists the simulations."
+            )
+        if kind_of(content) == "scenario":
+            raise ModelError(
+                f"{place} holds scenarios for `sirbayes forecast RUN --scenario`, which change a "
+                "fit. `sirbayes models` lists the simulations."
             )
     scenarios = _selected(read_scenarios(content, settings, place), only)
 

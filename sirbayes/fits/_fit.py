@@ -13,7 +13,8 @@ from sirbayes.data import Series
 from sirbayes.errors import ModelError
 from sirbayes.fits import _summary
 from sirbayes.fits._cautions import cautions
-from sirbayes.forecasting._future import Future
+from sirbayes.forecasting._outlook import Outlook
+from sirbayes.forecasting._scenario_file import ScenariosLike, load_scenarios
 from sirbayes.inference._bands import band_table
 from sirbayes.inference._diagnostics import Diagnostics
 from sirbayes.inference._posterior import PREDICTING, Posterior, negative_binomial
@@ -125,11 +126,18 @@ class Fit:
         table.insert(0, "locality", self.locality)
         return table
 
-    def forecast(self, days: int = 28) -> pd.DataFrame:
-        """Return bands for the days ahead: the table in `forecast.csv`."""
-        ahead = Future(self._posterior, days).baseline
-        daily = {name: (ahead.dates, draws) for name, draws in ahead.daily.items()}
-        return band_table(self.locality, daily).assign(scenario="baseline")
+    def forecast(self, days: int = 28, scenarios: ScenariosLike | None = None) -> pd.DataFrame:
+        """Return daily bands for the days ahead: the table in `forecast.csv`. See `outlook`."""
+        return self.outlook(days, scenarios).bands()
+
+    def outlook(self, days: int = 28, scenarios: ScenariosLike | None = None) -> Outlook:
+        """Return the forecast in full: draws, totals, thresholds, peaks and averted counts.
+
+        `scenarios` is a scenario file, a ready-made one's name, or a mapping such as
+        `{"distancing": {"scale_beta": 0.7, "after_days": 7}}`. The baseline is always included.
+        """
+        chosen = () if scenarios is None else load_scenarios(scenarios)
+        return Outlook(self._posterior, days, chosen)
 
     def summary(self) -> dict[str, Any]:
         """Return this locality's entry in `summary.json`."""

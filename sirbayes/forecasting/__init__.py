@@ -1,4 +1,4 @@
-"""Projections, scenarios, scores and backtests."""
+"""Projections, scenarios and scores."""
 
 import lazy_loader
 

@@ -1,0 +1,50 @@
+"""Weekly and running totals: what was reported, joined to draws of what was not."""
+
+import numpy as np
+
+from sirbayes.data._series import DAY
+from sirbayes.forecasting._future import Future
+from sirbayes.forecasting._weeks import EVENTS, daily_shares
+from sirbayes.inference._posterior import PREDICTING, negative_binomial
+
+
+class Totals:
+    """Adds up one series' draws, each of shape (draw, day), in the weeks after `reference_date`."""
+
+    def __init__(self, future: Future, stream: str, reference_date: np.datetime64) -> None:
+        self._future, self._stream, self._reference = future, stream, reference_date
+        design = future.posterior.design
+        self._counts = counts = design.series.counts[stream]
+        # Closing zeros that the fit took for "no report" are still to come, like absent days.
+        self.reported_until = max(
+            [design.reports[stream].date[-1], *counts.date[counts.value != 0][-1:]]
+        )
+        self.reported_total = float(counts.total[-1])
+
+    def cumulative(self, ahead: np.ndarray) -> np.ndarray:
+        """Return the running total on each day ahead."""
+        pending = self._predicted(np.arange(self.reported_until + DAY, self._future.dates[0], DAY))
+        return self.reported_total + pending.sum(axis=1, keepdims=True) + ahead.cumsum(axis=1)
+
+    def weekly(self, ahead: np.ndarray) -> np.ndarray:
+        """Return the total of each week that ends in range, shape (draw, week)."""
+        first = self._future.dates[0]
+        begun = np.arange(self._reference + DAY, first, DAY)
+        reported = daily_shares(self._counts, begun)
+        is_open = np.isnan(reported) | (begun > self.reported_until)
+        so_far = np.tile(reported, (len(ahead), 1))
+        so_far[:, is_open] = self._predicted(begun[is_open])
+        days = np.hstack([so_far, ahead[:, self._future.dates > self._reference]])
+        weeks = days.shape[1] // 7
+        # A downward correction early in the week can outweigh the rest of it.
+        return days[:, : 7 * weeks].reshape(len(days), weeks, 7).sum(axis=2).clip(0)
+
+    def _predicted(self, dates: np.ndarray) -> np.ndarray:
+        """Draw reports for fitted days that have none, shape (draw, date)."""
+        posterior, rows = self._future.posterior, self._future.rows
+        days = (dates - posterior.design.start) // DAY
+        return negative_binomial(
+            posterior.path(f"expected_{self._stream}")[:, days][rows].astype(float),
+            posterior.size(self._stream, np.ones(1))[rows],
+            posterior.rng(PREDICTING, 4, EVENTS.index(self._stream)),
+        )
