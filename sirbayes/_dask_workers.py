@@ -1,0 +1,155 @@
+"""The Dask side of `map_tasks`: a client, and a bounded number of tasks in flight."""
+
+import itertools
+import logging
+import pickle
+import queue
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
+from importlib.metadata import version
+from typing import Any
+
+import cloudpickle
+import dask.config
+from distributed import Client, Future, KilledWorker, LocalCluster
+
+from sirbayes._task_process import run_task, stop_job
+from sirbayes._workers import Failure, Workers
+from sirbayes.errors import FitError
+
+_IN_FLIGHT_PER_THREAD = 3
+_CONNECT_SECONDS = 10
+_RECOUNT_SECONDS = 5  # workers may join and leave a cluster at any time
+_RESUME = "Repeat the command to go on from what has finished."
+
+# The local scheduler shares this process, and only passes bytes to the task processes.
+_LOCAL_CONFIG = {
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.limit": "1h",
+    "distributed.admin.large-graph-warning-threshold": "1GB",
+    "distributed.scheduler.http.routes": [],
+    "distributed.scheduler.work-stealing": False,
+    "distributed.scheduler.worker-ttl": None,  # a laptop may sleep
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+}
+
+_log = logging.getLogger("sirbayes")
+
+
+def map_on_dask(
+    function: Callable[[Any], Any], tasks: Iterator[tuple[Any, Any]], workers: Workers
+) -> Iterator[tuple[Any, Any]]:
+    first = next(tasks, None)
+    if first is None:
+        return
+    tasks = itertools.chain([first], tasks)
+    job, own_version, numbers = uuid.uuid4().hex, version("sirbayes"), itertools.count()
+    labels: dict[Future, Any] = {}
+    finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+    with _client(workers, job) as client:
+        threads = _ThreadCount(client, workers)
+        while True:
+            room = max(_IN_FLIGHT_PER_THREAD * threads.now() - len(labels), 0)
+            for label, task in itertools.islice(tasks, room):
+                call = cloudpickle.dumps((function, task))
+                key = f"sirbayes-{job}-{next(numbers)}"
+                future = client.submit(
+                    run_task, job, own_version, call, workers.time_limit, key=key
+                )
+                labels[future] = label
+                future.add_done_callback(finished.put)
+            if not labels:
+                return
+            try:
+                future = finished.get(timeout=_RECOUNT_SECONDS)
+            except queue.Empty:
+                continue
+            result = _result(future)
+            label = labels.pop(future)
+            future.release()
+            yield label, result
+
+
+def _result(future: Future) -> Any:
+    try:
+        return pickle.loads(future.result())
+    except KilledWorker:
+        return Failure("Every worker that took it was lost. Check the cluster.", passing=True)
+    except CancelledError:
+        raise FitError(f"The Dask scheduler dropped the work, or was lost. {_RESUME}") from None
+    except Exception as error:
+        raise FitError(
+            f"The Dask cluster cannot run this work ({error}). Install the same sirbayes for its "
+            f"scheduler and its workers. {_RESUME}"
+        ) from None
+
+
+class _ThreadCount:
+    """How many tasks the cluster can run at once. Gives up on one that stays without workers."""
+
+    def __init__(self, client: Client, workers: Workers) -> None:
+        self._client, self._workers = client, workers
+        self._count, self._counted_at, self._staffed_at = 1, -float("inf"), time.monotonic()
+
+    def now(self) -> int:
+        scheduler, now = self._workers.scheduler, time.monotonic()
+        if scheduler is None:
+            return self._workers.local_count
+        if now - self._counted_at >= _RECOUNT_SECONDS:
+            try:
+                count = sum(self._client.nthreads().values())
+            except Exception:  # Dask raises many kinds of error for a lost connection
+                raise FitError(f"The Dask scheduler at {scheduler} was lost. {_RESUME}") from None
+            if count:
+                self._staffed_at = now
+            elif now - self._staffed_at > self._workers.time_limit:
+                raise FitError(f"The Dask scheduler at {scheduler} has no workers. {_RESUME}")
+            elif self._count:
+                _log.warning(f"Waiting for workers. Start one with `dask worker {scheduler}`.")
+            self._count, self._counted_at = count, now
+        return max(self._count, 1)
+
+
+@contextmanager
+def _client(workers: Workers, job: str) -> Iterator[Client]:
+    with ExitStack() as stack:
+        if workers.scheduler is None:
+            stack.enter_context(dask.config.set(_LOCAL_CONFIG))
+            cluster = LocalCluster(
+                n_workers=1,
+                threads_per_worker=workers.local_count,
+                processes=False,  # each thread starts its own; see _task_process
+                host="127.0.0.1",
+                protocol="tcp://",  # inproc would look up this machine's outward address
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+            client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+            stack.callback(stop_job, job)
+        else:
+            client = stack.enter_context(_connect(workers.scheduler))
+            stack.callback(_stop_on_cluster, client, job)
+        yield client
+
+
+def _connect(address: str) -> Client:
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise FitError(
+            f"Cannot reach a Dask scheduler at {address} ({error}). Give the address that "
+            "`dask scheduler` prints, or leave --scheduler out to use this machine."
+        ) from None
+
+
+def _stop_on_cluster(client: Client, job: str) -> None:
+    with suppress(Exception):  # if the cluster is gone, so are its children
+        client.run(stop_job, job, on_error="ignore")

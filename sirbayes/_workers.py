@@ -1,0 +1,79 @@
+"""Mapping a function over many tasks, in worker processes here or on a Dask cluster."""
+
+import os
+from collections.abc import Callable, Generator, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from sirbayes.errors import ModelError, SirbayesError
+
+_WORTH_STARTING = 8.0  # seconds of work; workers spend about half of that on their imports
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where tasks run: on `count` local processes (by default one a core), or on a cluster."""
+
+    count: int | None = None
+    scheduler: str | None = None
+    time_limit: float = 900.0  # seconds for one task
+
+    def __post_init__(self) -> None:
+        if self.count is not None and self.scheduler is not None:
+            raise ModelError(
+                "--workers starts local workers and --scheduler uses a cluster's. Pass only one."
+            )
+        if self.count is not None and self.count < 1:
+            raise ModelError(f"The number of workers is {self.count}; use 1 or more.")
+        if not 0 < self.time_limit <= 1e6:
+            raise ModelError(f"The time limit is {self.time_limit:g}; use 1 to 1,000,000 seconds.")
+
+    @property
+    def local_count(self) -> int:
+        if hasattr(os, "sched_getaffinity"):
+            return self.count or len(os.sched_getaffinity(0))
+        return self.count or os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a task has no result. It is `passing` if another try might go differently."""
+
+    reason: str
+    passing: bool = False
+
+
+def map_tasks[K, T, R](
+    function: Callable[[T], R],
+    tasks: Iterable[tuple[K, T]],
+    workers: Workers,
+    *,
+    seconds: float,
+) -> Generator[tuple[K, R | Failure]]:
+    """Yield (label, `function(task)`) for each (label, task), in the order that they finish.
+
+    Tasks are drawn only as workers have room, so memory does not grow with their number. One that
+    raises, crashes its process or outlasts the time limit gives a `Failure`, and the rest go on.
+    `seconds` is a rough guess at all of the work on one core: very little work, like work for one
+    worker, runs in this process, where there is no time limit. Close the generator
+    (`contextlib.closing`) to stop the workers early.
+    """
+    too_little = workers.count is None and seconds < _WORTH_STARTING
+    if workers.scheduler is None and (workers.local_count == 1 or too_little):
+        for label, task in tasks:
+            yield label, attempt(function, task)
+        return
+    from sirbayes._dask_workers import map_on_dask
+
+    yield from map_on_dask(function, iter(tasks), workers)
+
+
+def attempt(function: Callable[[Any], Any], task: Any) -> Any:
+    try:
+        return function(task)
+    except SirbayesError as error:
+        return Failure(str(error))
+    except (MemoryError, OSError) as error:
+        return Failure(f"The machine could not do this ({error!r}). Try again.", passing=True)
+    except Exception as error:
+        return Failure(f"An unexpected error, which is worth reporting: {error!r}")
