@@ -32,7 +32,7 @@ class Dataset:
     clock: Clock
     timeline: Timeline
     place_columns: PlaceColumns
-    units: dict[int, tuple[Place, str]]  # the place and the stratum of each unit with counts
+    units: list[tuple[Place, str]]  # the place and the stratum of each unit
     feeds: dict[str, Feed]
     population_column: Column | None
 
@@ -87,12 +87,8 @@ def understand(table: Table, options: ReadingOptions, holds: Iterator[str]) -> D
     in_order = (order, unit[order], timeline.day[order])
     feeds = {measure: _feed(cells, *in_order, unobserved) for measure, cells in chosen.items()}
     feeds, table = settle_accumulation(table, roles.clock, timeline, feeds, options)
-    has_counts = np.zeros(len(units), bool)
-    for feed in feeds.values():
-        has_counts[feed.unit[~np.isnan(feed.value) | feed.chosen.numbers.unreadable[feed.row]]] = 1
-    counted = {number: units[number] for number in np.flatnonzero(has_counts).tolist()}
     population = _population_column(table, options)
-    return Dataset(table, options, roles.clock, timeline, roles.places, counted, feeds, population)
+    return Dataset(table, options, roles.clock, timeline, roles.places, units, feeds, population)
 
 
 @dataclass(frozen=True)

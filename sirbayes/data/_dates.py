@@ -78,6 +78,8 @@ def split_date(text: str) -> Written | None:
     digits = [piece for piece in pieces if piece.isascii() and piece.isdigit()]
     if any(word not in _MONTHS and word not in _SKIPPED for word in words):
         return None
+    if any(len(piece) > 2 and piece.startswith("0") for piece in digits):
+        return None
     numbers = tuple(map(int, digits))
     shape = "".join(str(min(len(piece), 5)) for piece in digits).replace("1", "2")
     # The last is the month, since "mar" before it is Tuesday.

@@ -9,6 +9,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -22,8 +23,9 @@ from sirbayes.data._grid import (
     find_header,
     table_from_rows,
 )
+from sirbayes.data._numbers import looks_like_number
 from sirbayes.data._options import ReadingOptions
-from sirbayes.data._table import Column, NoSeriesError, Table
+from sirbayes.data._table import Column, NoSeriesError, Table, trim
 from sirbayes.errors import DataError
 
 _MARKS = (
@@ -168,7 +170,7 @@ def _rows(name: str, content: bytes, separator: str) -> Iterator[tuple[int, int,
 
 
 def _regular_table(name: str, content: bytes, separator: str) -> Table | None:
-    """Read with Arrow, or return None if the rows are not all as wide as the header."""
+    """Read with Arrow, or return None if some rows of data are not as wide as the header."""
     top = list(itertools.islice(_rows(name, content, separator), HEADER_SEARCH_ROWS))
     header = find_header(name, [cells for _, _, cells in top])
     if len(content) > MAX_CELLS:  # a cell takes a byte at least
@@ -178,25 +180,18 @@ def _regular_table(name: str, content: bytes, separator: str) -> Table | None:
         quoted and (content.count(b'"') % 2 or _pads_quotes(content, separator))
     ):
         return None
-    keys = [str(i) for i in range(len(header.names))]
-    try:
-        parsed = pyarrow.csv.read_csv(
-            pa.BufferReader(content),
-            pyarrow.csv.ReadOptions(
-                skip_rows=top[header.row][1], column_names=keys, block_size=_BLOCK_BYTES
-            ),
-            pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=quoted),
-            pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(keys, _ENCODED_TEXT), check_utf8=False
-            ),
-        )
-    except pa.ArrowInvalid:
+    width = len(header.names)
+    parse = functools.partial(_parse, content, separator, top[header.row][1], width)
+    # Skipping calls back into Python, so it is tried only after the quick way has failed.
+    parsed = parse(skip_notes=False)
+    parsed = parse(skip_notes=True) if parsed is None else parsed
+    if parsed is None:
         return None
 
     @functools.cache
     def first_lines() -> np.ndarray:
-        lines = np.fromiter((line for line, _, _ in _rows(name, content, separator)), np.int64)
-        return lines[header.row + 1 :]
+        body = itertools.islice(_rows(name, content, separator), header.row + 1, None)
+        return np.fromiter((line for line, _, cells in body if len(cells) == width), np.int64)
 
     return Table(
         name,
@@ -206,6 +201,38 @@ def _regular_table(name: str, content: bytes, separator: str) -> Table | None:
         storage="text",
         captions=header.titles,
     )
+
+
+def _parse(
+    content: bytes, separator: str, skipped_lines: int, width: int, *, skip_notes: bool
+) -> pa.Table | None:
+    def skip_if_note(row: Any) -> str:
+        cells = row.text.replace('"', "").split(separator)
+        # A row with a number may be damaged data, which needs a closer look.
+        is_data = "\n" in row.text or any(looks_like_number(trim(cell)) for cell in cells)
+        return "error" if is_data else "skip"
+
+    keys = [str(index) for index in range(width)]
+    try:
+        return pyarrow.csv.read_csv(
+            pa.BufferReader(content),
+            pyarrow.csv.ReadOptions(
+                skip_rows=skipped_lines,
+                column_names=keys,
+                block_size=_BLOCK_BYTES,
+                use_threads=not skip_notes,
+            ),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator,
+                newlines_in_values=b'"' in content,
+                invalid_row_handler=skip_if_note if skip_notes else None,
+            ),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(keys, _ENCODED_TEXT), check_utf8=False
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
 
 
 def _pads_quotes(content: bytes, separator: str) -> bool:

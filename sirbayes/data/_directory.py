@@ -123,7 +123,7 @@ def _merged(datasets: Sequence[Dataset]) -> list[Entry]:
     by_path: dict[tuple[str, ...], Entry] = {}
     by_key: dict[tuple[str, ...], list[Entry]] = defaultdict(list)
     for dataset in datasets:
-        places = {place.path: place for place, _ in dataset.units.values()}
+        places = {place.path: place for place, _ in dataset.units}
         keys = {path: _identity(place) for path, place in places.items()} if by_path else {}
         repeats = Counter(keys.values())
         added = []
@@ -136,7 +136,7 @@ def _merged(datasets: Sequence[Dataset]) -> list[Entry]:
             else:
                 by_path[path] = Entry(place)
                 added.append(by_path[path])
-        for unit, (place, stratum) in dataset.units.items():
+        for unit, (place, stratum) in enumerate(dataset.units):
             by_path[place.path].strata.setdefault(stratum, []).append((dataset, unit))
         for entry in added if len(datasets) > 1 else ():
             by_key[_identity(entry.place)].append(entry)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sirbayes.data._accumulation import Evidence, Shape, decide
+from sirbayes.data._accumulation import Evidence, Shape, Verdict, decide
 from sirbayes.data._dates import NO_DAY
 from sirbayes.data._headers import fold
 from sirbayes.data._measures import Chosen
@@ -14,6 +14,7 @@ from sirbayes.data._options import ReadingOptions
 from sirbayes.data._series import Counts
 from sirbayes.data._table import Table
 from sirbayes.data._timeline import Clock, Timeline
+from sirbayes.data._vocabulary import INFECTED
 from sirbayes.errors import DataError, SirbayesWarning
 
 MAX_SPAN_DAYS = 36_525
@@ -98,6 +99,7 @@ def settle_accumulation(
         evidence[measure] = _evidence(feed, measure, clock, timeline)
     for measure, verdict in decide(evidence, dict(options.counts)).items():
         feed = feeds[measure]
+        _check_not_prevalence(table, feed, verdict, measure in options.counts)
         is_doubtful = verdict is None or not (verdict.is_cumulative or measure in options.counts)
         if is_doubtful and (twin := feed.chosen.daily_twin):
             value = twin.numbers.values[feed.row]
@@ -122,6 +124,18 @@ def settle_accumulation(
         feeds = {measure: replace(feed, lists_changes_only=True) for measure, feed in feeds.items()}
         table = table.noting("Only changes are listed, so a day without a row has no new counts.")
     return feeds, table
+
+
+def _check_not_prevalence(
+    table: Table, feed: Feed, verdict: Verdict | None, is_given: bool
+) -> None:
+    said = feed.chosen.candidate.meaning
+    is_unmarked = said.words & INFECTED and said.style in (None, "total") and not is_given
+    if is_unmarked and verdict and not verdict.is_cumulative and not feed.chosen.daily_twin:
+        raise DataError(
+            f"{table.name}: {feed.label!r} may be each day's new cases or the people ill on that "
+            f"day. Pass --counts cases=daily, or --active-column {feed.label!r}."
+        )
 
 
 def _repeats_dates(feed: Feed) -> bool:

@@ -37,9 +37,10 @@ def find_header(name: str, top: Sequence[Sequence[str]]) -> Header:
     check_size(name, len(top), max(map(len, top), default=0))
     rows = [[trim(cell) for cell in row] for row in top]
     scores: dict[int, tuple[int, int]] = {}
+    data_width = 0
     for index, row in enumerate(rows):
         filled = [cell for cell in row if cell]
-        if len(dated_headers(row)) >= 3 and not _is_data_with_several_dates(row):
+        if len(dated_headers(row)) >= (3 if scores else 2) and not _is_data_with_several_dates(row):
             scores = {index: (len(filled), 0)}
             break
         dates = sum(map(looks_like_date, filled))
@@ -48,11 +49,15 @@ def find_header(name: str, top: Sequence[Sequence[str]]) -> Header:
         if not dates and any(fold(cell) in ("date", "data", "fecha") for cell in filled):
             numbers = 0
         if numbers and (dates or numbers > 1) and (scores or len(filled) > 2):
+            data_width = len(row)
             break
         is_tags = all(cell.startswith("#") for cell in filled)
         if len(row) > 1 and filled and not is_tags and not numbers and 2 * dates < len(filled):
             known = sum(meaning_of(cell).role != "unknown" for cell in filled)
             scores[index] = (len(filled), known)
+    # A title with commas in it may have more cells than the header.
+    fitting = {index: score for index, score in scores.items() if score[0] <= data_width}
+    scores = fitting if any(known > 1 for _, known in fitting.values()) else scores
     if not scores:
         raise NoSeriesError(
             f"{name} has no header row. It needs one that names the columns, such as "
@@ -77,7 +82,8 @@ def _is_data_with_several_dates(row: Sequence[str]) -> bool:
 def _spans(upper: Sequence[str], lower: Sequence[str]) -> bool:
     """Say whether a row groups the repeated headers below it, as merged cells do."""
     filled = [cell for cell in lower if cell]
-    return len(set(filled)) < len(filled) and len({cell for cell in upper[1:] if cell}) > 1
+    groups = {cell for cell in upper[1:] if cell}
+    return len(set(filled)) < len(filled) and 1 < len(groups) < len(lower) - 1
 
 
 def _joined(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
@@ -93,6 +99,9 @@ def table_from_rows(name: str, rows: list[list[str]], position: Callable[[int], 
     width, first = len(header.names), header.row + 1
     check_size(name, len(rows), width)
     body = rows[first:]
+    # R writes row numbers with no header over them.
+    if body and all(len(row) == width + 1 and row[0] == str(i) for i, row in enumerate(body, 1)):
+        body = [row[1:] for row in body]
     for index, row in enumerate(body, first):
         if len(row) > width and any(map(trim, row[width:])) and _has_data(row):
             raise DataError(

@@ -8,14 +8,13 @@ import numpy as np
 from sirbayes.data._dataset import Dataset
 from sirbayes.data._localities import Localities
 from sirbayes.data._repair import repair
-from sirbayes.data._series import Counts, Series
+from sirbayes.data._series import DAY, Counts, Series
 from sirbayes.data._table import listed
 from sirbayes.errors import DataError
 
 _LOCALITIES_SHOWN = 40
 _DETAILED_LOCALITIES = 3
 _PROBLEMS_OF_A_KIND = 5
-_ONE_DAY = np.timedelta64(1, "D")
 
 
 def describe(found: Localities) -> Iterator[str]:
@@ -77,7 +76,7 @@ def _covered_gaps(name: str, counts: Counts) -> Iterator[str]:
     days = counts.days[1:]
     for index in np.flatnonzero(days > 1.2 * np.median(days)) if len(days) else ():
         yield (
-            f"{counts.date[index] + _ONE_DAY}: no {name} for {days[index] - 1} day(s). "
+            f"{counts.date[index] + DAY}: no {name} for {days[index] - 1} day(s). "
             f"The report of {counts.date[index + 1]} covers them."
         )
 

@@ -13,7 +13,7 @@ from sirbayes.data._headers import fold, split_place
 from sirbayes.data._options import MEASURES
 from sirbayes.data._places import UNNAMED
 from sirbayes.data._population import PopulationTable, population_in_data
-from sirbayes.data._series import Series
+from sirbayes.data._series import Counts, Series
 from sirbayes.data._table import listed
 from sirbayes.errors import DataError, SirbayesWarning
 
@@ -122,6 +122,8 @@ class Localities(Mapping[str, Series]):
                 _warn(f"{notes[-1]} If the file leaves some out, the counts are too low.")
         elif len(strata) > 1:
             notes.append(f"The counts are sums over {len(strata):,} groups.")
+        if len(counts.keys() & {"cases", "deaths"}) == 2:
+            notes += _more_deaths_than_cases(name, counts["cases"], counts["deaths"])
         series = Series(
             name,
             counts.get("cases"),
@@ -159,6 +161,15 @@ class Localities(Mapping[str, Series]):
                 "Choose one with --locality."
             )
         return self[next(iter(self))]
+
+
+def _more_deaths_than_cases(name: str, cases: Counts, deaths: Counts) -> list[str]:
+    dead = deaths.value.sum()
+    if dead < 10 or dead <= (ill := cases.value.sum()):
+        return []
+    note = f"{name!r} has more deaths ({dead:,.0f}) than cases ({ill:,.0f})."
+    _warn(f"{note} Check the columns with `sirbayes inspect`.")
+    return [note]
 
 
 def _in_full(entry: Entry) -> str:

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from sirbayes.data._rows import Rows
+from sirbayes.data._vocabulary import WEEK
 from sirbayes.errors import DataError, SirbayesWarning
 
 
@@ -26,7 +27,8 @@ def periods(name: str, rows: Rows, notes: list[str]) -> tuple[np.ndarray, np.nda
         return day, days
     period = dataset.timeline.period
     says_weekly = feed.chosen.candidate.meaning.style == "weekly"
-    is_weekly = feed.is_weekly and not np.any(steps < 7)
+    has_week_dates = bool(dataset.clock.column.meaning.words & WEEK)
+    is_weekly = (feed.is_weekly or has_week_dates) and not np.any(steps < 7)
     if says_weekly and len(steps) and np.median(steps) < 7:
         raise DataError(
             f"{dataset.table.name}: {feed.label!r} is weekly but has a row for each day, so it is "

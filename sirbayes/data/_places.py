@@ -76,11 +76,9 @@ def find_place_columns(
     if any(column.meaning.level for column in names):
         names = [column for column in names if column.meaning.level]  # all but continents
     if not names:
-        names = _unlabelled(table, free, taken, time) or [
-            max(usable, key=lambda column: len(column.texts))
-            for usable in [[c for c in codes if c.meaning.role == "code" and any(c.texts)]]
-            if usable
-        ]
+        varying = [c for c in codes if c.meaning.role == "code" and len(c.texts) > 1]
+        finest_code = sorted(varying, key=lambda column: -len(column.texts))[:1]
+        names = _unlabelled(table, free, taken, time) or finest_code
     names, twins = _without_twins(table, names)
     return PlaceColumns(_nested(table, names), [c for c in codes + twins if c not in names])
 

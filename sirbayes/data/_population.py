@@ -142,28 +142,30 @@ def population_in_data(entry: Entry) -> float | None:
     """Return the last population that the data state. For a sum, all its parts need one."""
     total = 0.0
     for leaf in entry.leaves:
-        stated = [_stated(leaf.name, parts) for parts in leaf.strata.values()]
+        # "Unassigned" has no inhabitants, which is no fault in one part of a sum.
+        least = 0 if entry.members else 1
+        stated = [_stated(leaf.name, parts, least) for parts in leaf.strata.values()]
         if None in stated:
             return None
         people = [value for value in stated if value is not None]
         # Strata repeat the population of their place, or each give their own.
         total += people[0] if len(set(people)) == 1 else sum(people)
-    return total
+    return total or None
 
 
-def _stated(name: str, parts: list[Part]) -> float | None:
+def _stated(name: str, parts: list[Part], least: int) -> float | None:
     for dataset, unit in reversed(parts):
         if (column := dataset.population_column) is None:
             continue
         numbers = dataset.populations
         for feed in dataset.feeds.values():
             rows = feed.row[feed.rows_of(unit)]
-            if len(rows) and (last := numbers.values[rows[-1]]) >= 1:
+            if len(rows) and (last := numbers.values[rows[-1]]) >= least:
                 return float(last)
             rows = rows[~np.isnan(numbers.values[rows]) | numbers.unreadable[rows]]
             if not len(rows):
                 continue
-            if not numbers.values[rows[-1]] >= 1:
+            if not numbers.values[rows[-1]] >= least:
                 raise DataError(
                     f"{dataset.table.locate(rows[-1])}: the population of {name!r} is "
                     f"{column[rows[-1]]!r}. Correct it, or pass --population."

@@ -12,7 +12,7 @@ from sirbayes.data._dates import BARE_WEEK, dated_headers
 from sirbayes.data._headers import fold, has_foreign_word, meaning_of, split_place, words_of
 from sirbayes.data._numbers import is_missing, is_numeric, looks_like_number
 from sirbayes.data._options import MEASURES, ReadingOptions
-from sirbayes.data._table import Column, Table, listed
+from sirbayes.data._table import Column, NoSeriesError, Table, listed
 from sirbayes.data._timeline import Clock
 from sirbayes.errors import DataError
 
@@ -57,6 +57,11 @@ def unpivot_dates(table: Table, options: ReadingOptions) -> Table:
     dated = dated_headers([column.header for column in table.columns])
     if len(dated) < 2 or options.date_column:
         return table
+    has_cells = np.any([table.columns[index].test(looks_like_number) for index in dated], axis=0)
+    if not has_cells.any():
+        raise NoSeriesError(f"{table.name} has no numbers under its dates. Check the file.")
+    if not has_cells.all():  # footnotes, which would otherwise pass for places
+        table = table.take(np.flatnonzero(has_cells))
     wide = [table.columns[index] for index in dated]
     kept = [
         column if column.meaning.role != "date" else Column.of("", column.codes, column.texts)
@@ -164,6 +169,8 @@ def drop_non_data(table: Table, clock: Clock) -> Table:
         says_total |= cells.test(_is_total)
     no_digit = ~clock.column.take(undated).test(lambda text: any(map(str.isdigit, text)))
     in_footer = undated > np.flatnonzero(dated)[-1]
+    for column in table.having("place"):
+        in_footer &= ~np.isin(column.codes[undated], column.codes[dated & column.test(bool)])
     summary = has_number & no_digit & (says_total | in_footer)
     dated[undated[has_number & ~summary]] = True
     kept = table.take(np.flatnonzero(dated))

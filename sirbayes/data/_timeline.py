@@ -1,5 +1,6 @@
 """Which columns tell the time, and the day of each row."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -15,6 +16,8 @@ from sirbayes.data._table import Column, NoSeriesError, Table, combine, listed
 from sirbayes.errors import DataError
 
 DEFAULT_DAY_ZERO = "2000-01-01"
+
+_RANGE = re.compile(r" (?:to|a|al|até|au|-) | ?– ?")
 
 type Kind = Literal["date", "week", "month", "number"]
 
@@ -67,6 +70,7 @@ def find_clock(table: Table, options: ReadingOptions) -> Clock:
     columns.sort(key=lambda column: column.meaning.extra)
     clock = (
         _written_dates(table, [c for c in columns if c.mostly(_is_date, is_missing)])
+        or _date_ranges(columns)
         or _split_dates(table, columns)
         or _numbered_periods(table, columns, options)
     )
@@ -117,6 +121,19 @@ def _written_dates(table: Table, columns: list[Column]) -> Clock | None:
 def _lacks_year(text: str) -> bool:
     written = dates.split_date(text)
     return written is not None and not written.has_year
+
+
+def _date_ranges(columns: list[Column]) -> Clock | None:
+    """Read periods written as "01/03/2020 to 07/03/2020"."""
+    for column in columns:
+        pairs = [_RANGE.split(text) for text in column.texts]
+        first, last = (
+            Column.of(column.header, column.codes, [pair[side] for pair in pairs])
+            for side in (0, -1)
+        )
+        if all(end.mostly(dates.split_date, is_missing) for end in (first, last)):
+            return Clock("date", last, (column,), first)
+    return None
 
 
 def _split_dates(table: Table, columns: list[Column]) -> Clock | None:
@@ -172,12 +189,16 @@ def read_timeline(
     column = clock.column
     words = clock.sources[0].meaning.words if clock.kind == "week" else column.meaning.words
     if clock.kind == "date":
-        day, how = _days(table, column, unit, options)
         if clock.start is not None:
-            first, _ = _days(table, clock.start, unit, options)
+            # Read together, so that either column can show whether days or months come first.
+            both = Column.stacked(column.header, [clock.start, column])
+            twice = table.take(np.tile(np.arange(len(table)), 2))
+            days, how = _days(twice, both, np.concatenate([unit, -1 - unit]), options)
+            first, day = np.split(days, 2)
             day = np.where((first == NO_DAY) | (first > day), NO_DAY, day)
             how += f", each ending a period that starts on {clock.start.header!r}"
             return Timeline(day, day - first + 1, None, how)
+        day, how = _days(table, column, unit, options)
         starts = words & known.START or (words & known.WEEK and not words & known.END)
         period = options.period or ("starting" if starts and _may_start(words, day) else None)
         return Timeline(day, None, period or ("ending" if words & known.END else None), how)

@@ -17,6 +17,8 @@ CASE_SYNONYMS = _words(
     "infections infectados infetados infecciones infeccoes infetti contagios contagiados contagi "
     "contagiati diagnosed diagnosticados onset onsets"
 )
+# Unless they accumulate, these may be the people ill on a day as well as its new cases.
+INFECTED = _words("infected infectados infetados infetti contagiados contagiati")
 WEAK_CASE_SYNONYMS = _words("incidence incidencia incidenza notifications notificacoes notificados")
 DEATHS = _words(
     "death deaths dead died deceased fatalities fatal obito obitos morte mortes mortos morti "

@@ -176,7 +176,7 @@ def test_a_mark_that_may_be_either_needs_a_flag(write):
 def test_an_unreadable_count_names_its_line(write, cell):
     rows = [f"2020-03-{day:02},{cell if day == 4 else day}" for day in range(1, 10)]
     with pytest.raises(sb.DataError, match=r"data\.csv, line 7"):
-        sb.read(write("\n".join(["Title", "", "date,new_cases", *rows])))
+        sb.read(write("\n".join(["Title", "date,new_cases", "A note", *rows])))
 
 
 def test_conflicting_duplicates_name_both_lines(write):

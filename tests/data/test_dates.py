@@ -28,6 +28,7 @@ def read_dates(write):
         "7 marzo 2020 18:00",
         "43897",
         "43897.75",
+        "1583539200000",
     ],
 )
 def test_one_day_written_in_many_ways(read_dates, text):
@@ -88,6 +89,8 @@ def test_months_and_stated_periods(read_dates):
     assert read_dates(["2020-01", "2020-02"], "month").days.tolist() == [31, 29]
     periods = read_dates(["2020-03-01;2020-03-07", "2020-03-08;2020-03-10"], "start_date;end_date")
     assert periods.days.tolist() == [7, 3]
+    ranges = read_dates(["01/03/2020 a 07/03/2020", "08/03/2020 a 14/03/2020"], "semana")
+    assert (str(ranges.date[0]), ranges.days.tolist()) == ("2020-03-07", [7, 7])
 
 
 def test_day_numbers_count_from_day_zero(read_dates):

@@ -6,6 +6,7 @@ import io
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -126,6 +127,7 @@ def test_any_dialect_reads_back(outbreak, assert_same_counts, data):
 
 @settings(max_examples=300)
 @given(data=st.data())
+@pytest.mark.filterwarnings("ignore::sirbayes.SirbayesWarning")
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(outbreak, data):
     content = bytearray(outbreak[45:75].to_csv(index=False).encode())
     pieces = st.sampled_from(

@@ -249,3 +249,28 @@ def test_a_file_of_daily_reports_may_hold_totals(write, town, assert_same_counts
 def test_equal_new_counts_of_different_people_are_not_dropped(write, text):
     with pytest.raises(sb.DataError, match="line 2 and line 3"):
         sb.read(write(text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Cases, deaths, tests, beds, by day\ndate,cases,deaths\n2020-03-01,1,0\n2020-03-02,3,0\n",
+        "date,cases,deaths\nyyyy-mm-dd,persons,persons\n2020-03-01,1,0\n2020-03-02,3,0\n",
+        '"date" "cases"\n"1" 2020-03-01 1\n"2" 2020-03-02 3\n',
+        "country,X2020.03.01,X2020.03.02\nPeru,1,3\nSource: the ministry,,\n",
+    ],
+)
+def test_odd_headers(write, text):
+    assert sb.read(write(text, "total_cases.csv")).cases.total.tolist() == [1, 3]
+
+
+def test_infected_that_rise_and_fall_may_be_prevalence(write, town):
+    path = write(render("date,infected", ISO + ",{new_cases}", town))
+    with pytest.raises(sb.DataError, match="--active-column 'infected'"):
+        sb.read(path)
+    assert list(sb.read(path, active_column="infected").counts) == ["active"]
+
+
+def test_swapped_columns_draw_a_warning(town):
+    with pytest.warns(sb.SirbayesWarning, match="more deaths"):
+        sb.read(town.assign(cases=town.deaths, deaths=town.cases)[["date", "cases", "deaths"]])

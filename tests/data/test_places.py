@@ -212,3 +212,13 @@ def test_each_vintage_is_read_from_its_own_rows(town):
     assert read_vintages(town) is None
     with pytest.raises(sb.DataError, match="no locality 'Nowhere'"):
         read_vintages(table, localities=["Nowhere"])
+
+
+def test_a_place_with_only_blanks_is_not_given_its_neighbours_counts():
+    with pytest.raises(sb.DataError, match="'B' has no cases"):
+        sb.read(places(["locality"], ("A", 4), ("B", None)), locality="B")
+
+
+def test_a_last_row_without_a_date_is_no_footnote(write):
+    with pytest.raises(sb.DataError, match="line 3"):
+        sb.read(write("locality,date,cases\nA,2020-03-01,1\nA,,5\n"))
