@@ -1,0 +1,85 @@
+"""Sentences, numbers and dates in the reader's language.
+
+Sentences are written in English where they are used, as `t("Rt on {date}", date=...)`. Each other
+language has a folder of TOML files under translations/ that map them to its own.
+"""
+
+import datetime as dt
+import math
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from sirbayes.errors import ModelError
+
+MISSING = "–"
+
+_CONVENTIONS = {
+    "en": ("en-GB", ",.", "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"),
+    "pt": ("pt-BR", ".,", "jan fev mar abr mai jun jul ago set out nov dez"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Language:
+    """Call it to translate a sentence and fill in its blanks."""
+
+    tag: str
+    separators: str  # of thousands, then of decimals
+    months: tuple[str, ...]
+    sentences: Mapping[str, str]
+
+    def __call__(self, english: str, **blanks: object) -> str:
+        sentence = self.sentences.get(english, english)
+        return sentence.format(**blanks) if blanks else sentence
+
+    def number(self, value: float | None, decimals: int = 0) -> str:
+        if value is None or not math.isfinite(value):
+            return MISSING
+        return self._localised(f"{value:z,.{decimals}f}")
+
+    def rounded(self, value: float | None, digits: int = 2) -> str:
+        """Keep `digits` significant digits, so that an estimate does not pass for a count."""
+        if value is None or not math.isfinite(value):
+            return MISSING
+        places = digits - 1 - math.floor(math.log10(abs(value))) if value else 0
+        text = f"{round(value, places):,.{max(places, 0)}f}"
+        return self._localised(text.rstrip("0").rstrip(".") if "." in text else text)
+
+    def percent(self, share: float | None, decimals: int = 0) -> str:
+        return MISSING if share is None else f"{self.number(100 * share, decimals)}%"
+
+    def chance(self, probability: float) -> str:
+        """A probability, never rounded to certainty."""
+        if 0.01 <= probability <= 0.99:
+            return self.percent(probability)
+        return self("over 99%") if probability > 0.5 else self("under 1%")
+
+    def span(self, low: str, high: str) -> str:
+        return self("{low} to {high}", low=low, high=high)
+
+    def listed(self, words: Iterable[str]) -> str:
+        *most, last = words
+        return self("{most} and {last}", most=", ".join(most), last=last) if most else last
+
+    def date(self, date: Any, *, year: bool = True) -> str:
+        """`date` is ISO text, or a date of Python, NumPy or pandas."""
+        day = dt.date.fromisoformat(str(date)[:10])
+        return f"{day.day} {self.months[day.month - 1]}" + f" {day.year}" * year
+
+    def _localised(self, text: str) -> str:
+        return text.translate(str.maketrans(",.-", self.separators + "−"))
+
+
+@cache
+def language(code: str) -> Language:
+    if code not in _CONVENTIONS:
+        raise ModelError(f"There is no translation into {code!r}; use {' or '.join(_CONVENTIONS)}.")
+    sentences: dict[str, str] = {}
+    for file in sorted((Path(__file__).parent / "translations" / code).glob("*.toml")):
+        sentences |= tomllib.loads(file.read_text(encoding="utf-8"))
+    tag, separators, months = _CONVENTIONS[code]
+    return Language(tag, separators, tuple(months.split()), sentences)

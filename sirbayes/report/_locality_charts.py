@@ -1,0 +1,111 @@
+"""The charts of one locality, for its page and for the Matplotlib functions alike."""
+
+import numpy as np
+import pandas as pd
+
+from sirbayes.data._series import DAY
+from sirbayes.report._chart import Chart
+from sirbayes.report._language import Language
+from sirbayes.report._palette import GREEN, INK, METHOD_LINES, ORANGE, PURPLE, VERMILION
+from sirbayes.report._results import Reports, Results
+
+RECENT_DAYS = 84
+_SCENARIO_COLOURS = (VERMILION, GREEN, ORANGE, INK)
+
+
+def series_title(t: Language, name: str) -> str:
+    return {"cases": t("Cases"), "deaths": t("Deaths"), "active": t("Active cases")}[name]
+
+
+def series_unit(t: Language, name: str) -> str:
+    return t("people") if name == "active" else t("per day, by date of report")
+
+
+def rt_chart(t: Language, results: Results, *, classical: bool, days: int | None = None) -> Chart:
+    """Rt over the whole fit, or over its last `days`."""
+    rows = results.past("rt")[-(days or 0) :]
+    chart = Chart(t, t("Reproduction number, Rt"), t("by date of infection"), level=1)
+    _add_rate(chart, results, rows)
+    if classical:
+        _add_classical(chart, results, "rt")
+    return chart
+
+
+def beta_chart(t: Language, results: Results, *, classical: bool) -> Chart:
+    chart = Chart(t, t("Transmission rate, β"), t("per day"))
+    _add_rate(chart, results, results.past("beta"))
+    if classical:
+        _add_classical(chart, results, "beta")
+    return chart
+
+
+def fatality_chart(t: Language, results: Results) -> Chart:
+    chart = Chart(t, t("Fatality"), t("share of infections that end in death"), percent=True)
+    _add_rate(chart, results, results.past("fatality"))
+    return chart
+
+
+def fit_chart(t: Language, results: Results, name: str) -> Chart:
+    chart = Chart(t, series_title(t, name), series_unit(t, name))
+    chart.add_band(t("Model"), results.past(name))
+    add_reports(chart, results.reports[name], np.datetime64(results.summary["start"]))
+    return chart
+
+
+def forecast_chart(t: Language, results: Results, name: str) -> Chart:
+    """The last weeks of a fitted series and its forecast, with any scenarios as lines."""
+    chart = Chart(t, series_title(t, name), series_unit(t, name))
+    recent = results.past(name)[-RECENT_DAYS:]
+    chart.add_band(t("Model"), recent)
+    chart.add_band(t("Forecast"), results.ahead(name), PURPLE)
+    if len(results.forecast):
+        rows = results.forecast[results.forecast["variable"] == name]
+        others = rows[rows["scenario"] != "baseline"].groupby("scenario", sort=False)
+        for k, (scenario, part) in enumerate(others):
+            colour, dash = _SCENARIO_COLOURS[k % 4], ("--", ":", "-.")[k // 4 % 3]
+            chart.add_line(str(scenario), part["date"], part["q50"], colour, dash)
+    add_reports(chart, results.reports[name], results.end - (len(recent) - 1) * DAY)
+    return chart
+
+
+def add_reports(chart: Chart, reports: Reports, first: np.datetime64) -> None:
+    """Add the reports from the day `first` on."""
+    t = chart.t
+    for label, part, colour in (
+        (t("Reported"), reports.kept, INK),
+        (t("Merged reports"), reports.merged, ORANGE),
+        (t("Left out"), reports.left_out, VERMILION),
+    ):
+        date, days, rate = (part[column].to_numpy() for column in ("date", "days", "rate"))
+        shown, doubted = date >= first, part is reports.left_out
+        lengths = 1 if doubted else np.minimum(days, (date - first) // DAY + 1)[shown]
+        chart.add_marks(label, date[shown], rate[shown], colour, lengths=lengths, doubted=doubted)
+
+
+def _add_rate(chart: Chart, results: Results, rows: pd.DataFrame) -> None:
+    if not len(rows):
+        return
+    chart.add_band(chart.t("Estimate"), rows)
+    first = max(np.datetime64(results.summary["provisional_from"]), rows["date"].to_numpy()[0])
+    chart.add_period(chart.t("Provisional"), first, results.end)
+    # An outbreak's first days are so uncertain that their band would flatten all the rest.
+    median, high = rows["q50"].to_numpy(), rows["q95"].to_numpy()
+    chart.ceiling = max(np.quantile(high, 0.95), median.max(), high[-14:].max(), chart.level or 0)
+    chart.ceiling = max(chart.ceiling, 1.25 * (chart.level or 0))
+
+
+def _add_classical(chart: Chart, results: Results, variable: str) -> None:
+    table = results.classical[results.classical["variable"] == variable]
+    days = np.arange(np.datetime64(results.summary["start"]), results.end + DAY, DAY)
+    dates, values = table["date"].to_numpy(), table["value"].to_numpy()
+    for method, look in METHOD_LINES.items():
+        own = (table["method"] == method).to_numpy() & (dates >= days[0]) & (dates <= days[-1])
+        if not own.any():
+            continue
+        daily = np.full(len(days), np.nan)
+        daily[(dates[own] - days[0]) // DAY] = values[own]
+        # Weekly data give one value a week: join those, and break the line only at longer gaps.
+        known = np.flatnonzero(np.isfinite(daily))
+        drawn = np.union1d(known, known[:-1][np.diff(known) > 7] + 1)
+        label, colour, dash = chart.t(look["label"]), look["color"], look["linestyle"]
+        chart.add_line(label, days[drawn], daily[drawn], colour, dash, minor=True)

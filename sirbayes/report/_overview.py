@@ -1,0 +1,148 @@
+"""What a page says about many localities at once."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from markupsafe import Markup
+
+from sirbayes.report._html import Content, answer, folded, key_figures, notice, section, tag
+from sirbayes.report._language import MISSING, Language
+from sirbayes.report._table import Cell, table
+from sirbayes.report._verdict import (
+    LIKELY,
+    SURE,
+    Summary,
+    trend,
+    trend_words,
+    weekly_change,
+)
+
+_NAMED = 8
+_FAILURES_UNFOLDED = 10
+
+
+def overview_answer(t: Language, summaries: Mapping[str, Summary]) -> Content:
+    words = trend_words(t)
+    tones = {name: words[trend(summary)][0] for name, summary in summaries.items()}
+    count, total = Counter(tones.values()), t.number(len(summaries))
+    if count["unreliable"] == len(summaries):
+        return answer("unreliable", t("No locality has a result that can be relied on"))
+    growing = [name for name, tone in tones.items() if tone == "growing"]
+    growing.sort(key=lambda name: -summaries[name]["current"]["rt"]["q05"])
+    if growing:
+        tone = "growing"
+        headline = t(
+            "Infections are probably growing in {count} of {total} localities",
+            count=t.number(len(growing)),
+            total=total,
+        )
+    else:
+        tone = "shrinking" if count["shrinking"] > len(summaries) / 2 else "unclear"
+        headline = t("None of the {total} localities shows clear growth", total=total)
+    named = growing and t("Clearest growth: {names}.", names=t.listed(growing[:_NAMED]))
+    return [
+        answer(tone, headline, named or None),
+        notice(t("Read with care"), _doubts(t, summaries)),
+        key_figures(
+            (label, t.number(count[tone]), note)
+            for tone, label, note in (
+                ("growing", t("Growing"), t("or probably so")),
+                ("unclear", t("No clear trend"), t("or too little data")),
+                ("shrinking", t("Shrinking"), t("or probably so")),
+                ("unreliable", t("No reliable result"), t("failed or in doubt")),
+            )
+        ),
+    ]
+
+
+def _doubts(t: Language, summaries: Mapping[str, Summary]) -> list[str]:
+    by_trend: dict[str, list[str]] = {}
+    for name, summary in summaries.items():
+        by_trend.setdefault(trend(summary), []).append(name)
+    sentences = {
+        "not-converged": t("Did not converge, so do not rely on them: {names}."),
+        "misfit": t("The model does not follow their data: {names}."),
+        "failed": t("Could not be fitted: {names}."),
+    }
+    doubts = [
+        sentence.format(names=_some(t, by_trend[state]))
+        for state, sentence in sentences.items()
+        if state in by_trend
+    ]
+    ends = sorted(summary["end"] for summary in summaries.values() if "end" in summary)
+    if ends[0] != ends[-1]:
+        doubts.append(
+            t(
+                "The data end on different days, from {first} to {last}. Each trend is that of the "
+                "locality's own last day.",
+                first=t.date(ends[0]),
+                last=t.date(ends[-1]),
+            )
+        )
+    return doubts
+
+
+def _some(t: Language, names: list[str]) -> str:
+    if len(names) <= _NAMED:
+        return t.listed(names)
+    rest = t("{count} more", count=t.number(len(names) - _NAMED + 1))
+    return t.listed([*names[: _NAMED - 1], rest])
+
+
+def overview_table(
+    t: Language, summaries: Mapping[str, Summary], anchors: Mapping[str, str]
+) -> Content:
+    """Every locality, those that are surely growing first. `anchors` link names to their pages."""
+    words = trend_words(t)
+    ranks = {state: rank for rank, state in enumerate(words)}
+    labels = {state: tag(f"span.trend.{tone}", label) for state, (tone, label, _) in words.items()}
+    show_ends = len({summary["end"] for summary in summaries.values() if "end" in summary}) > 1
+    show_people = any(summary.get("population") for summary in summaries.values())
+    ordered = []
+    for name, summary in summaries.items():
+        state = trend(summary)
+        # Numbers that the locality's own page would not vouch for must not be sorted on here.
+        vouched = words[state][0] != "unreliable" and state != "few-recent-counts"
+        numbers = _numbers(t, summary["current"]) if vouched else [Cell(MISSING)] * 3
+        row = [tag("a", name, href=f"#{anchors[name]}") if name in anchors else name]
+        cells: list[Cell | str] = [*row, labels[state], *numbers]
+        if show_people:
+            cells.append(Cell(t.number(summary.get("population")), summary.get("population")))
+        if show_ends:
+            end = summary.get("end")
+            cells.append(Cell(t.date(end), int(end.replace("-", ""))) if end else Cell(MISSING))
+        ordered.append((ranks[state], -(numbers[0].order or 0), cells))
+    ordered.sort(key=lambda entry: entry[:2])
+    columns = [t("Locality"), t("Trend"), t("Rt (90%)"), t("Chance of growth"), t("In a week")]
+    columns += [t("Population")] * show_people + [t("Data to")] * show_ends
+    key = t(
+        "Rt is how many people each infected person infects: above 1 the epidemic grows. A trend "
+        "is stated when its chance is at least {sure}, and called probable from {likely}. Among "
+        "many localities, a few will pass these marks by luck.",
+        sure=t.percent(SURE),
+        likely=t.percent(LIKELY),
+    )
+    return [table(t, columns, (cells for *_, cells in ordered), sortable=True), tag("p.aside", key)]
+
+
+def _numbers(t: Language, current: Summary) -> list[Cell]:
+    rt, chance, growth = current["rt"], current["probability_rt_above_1"], current["growth_rate"]
+    return [
+        Cell(t.number(rt["q50"], 2), rt["q50"], t.span(*(t.number(rt[q], 2) for q in _EDGES))),
+        Cell(t.chance(chance), chance),
+        Cell(weekly_change(t, growth["q50"]), growth["q50"]),
+    ]
+
+
+_EDGES = ("q05", "q95")
+
+
+def failures_section(t: Language, failed: Mapping[str, str]) -> Markup | None:
+    if not failed:
+        return None
+    is_long = len(failed) > _FAILURES_UNFOLDED
+    listing = table(t, [t("Locality"), t("Reason")], failed.items(), sortable=is_long)
+    return section(
+        t("Localities that could not be fitted"),
+        folded(t("List all {count}", count=t.number(len(failed))), listing) if is_long else listing,
+    )

@@ -1,0 +1,18 @@
+"""The colours of every page and figure."""
+
+# The palette of Okabe and Ito, which readers with any common colour blindness can tell apart.
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, INK, GREY = "#CC79A7", "#56B4E9", "#222222", "#777777"
+PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK)
+DASHES = ("-", "--", "-.", ":")
+
+# Blue is kept for the posterior, over which these are drawn.
+METHOD_LINES = {
+    "toyo-keizai": {"label": "Toyo Keizai", "color": ORANGE, "linestyle": "-"},
+    "time-dependent-sir": {"label": "Time-dependent SIR", "color": GREEN, "linestyle": "--"},
+    "cori": {"label": "Cori", "color": VERMILION, "linestyle": "-."},
+    "sirm-kappa": {"label": "SIRM κ(t)", "color": PURPLE, "linestyle": ":"},
+}
+
+# Each band's quantile columns and opacity. They are drawn over one another, the widest first.
+BANDS = {"90%": ("q05", "q95", 0.2), "50%": ("q25", "q75", 0.3)}

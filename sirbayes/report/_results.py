@@ -1,0 +1,117 @@
+"""One locality's results, whether they come from a run folder or from a fit in memory."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from sirbayes.data._repair import repair
+from sirbayes.data._series import DAY, Counts
+
+if TYPE_CHECKING:
+    from sirbayes.fits import Fit
+    from sirbayes.localities import Run
+
+
+@dataclass(frozen=True)
+class Reports:
+    """One series as daily averages, in tables of `date`, `days` and `rate`, by what befell it."""
+
+    kept: pd.DataFrame
+    merged: pd.DataFrame
+    left_out: pd.DataFrame
+
+    @classmethod
+    def of(cls, counts: Counts, name: str, repaired: bool) -> Self:
+        used = repair(counts, name)[0] if repaired else counts
+        given, fitted = (_rates(part, name) for part in (counts, used))
+        is_kept = given["days"][np.searchsorted(given["date"], fitted["date"])] == fitted["days"]
+        # Fitted reports do not overlap, so only the next to end can contain a given one.
+        following = np.searchsorted(fitted["date"], given["date"])
+        starts = np.append(fitted["date"] - fitted["days"] * DAY, np.datetime64("9999-12-31"))
+        is_left_out = given["date"] <= starts[following]
+        given_table, fitted_table = pd.DataFrame(given), pd.DataFrame(fitted)
+        return cls(fitted_table[is_kept], fitted_table[~is_kept], given_table[is_left_out])
+
+    def daily_average(self, last: np.datetime64, days: int = 7) -> float | None:
+        """The average over the `days` up to `last`, if the reports cover most of them."""
+        total = covered = 0.0
+        for part in (self.kept, self.merged):
+            age = (last - part["date"].to_numpy()) // DAY
+            overlap = np.minimum(part["days"].to_numpy(), days - age).clip(0)
+            total, covered = total + overlap @ part["rate"].to_numpy(), covered + overlap.sum()
+        return total / covered if covered > days / 2 else None
+
+
+def _rates(counts: Counts, name: str) -> dict[str, np.ndarray]:
+    days = np.ones_like(counts.days) if name == "active" else counts.days
+    dated = days > 0
+    rate = counts.value[dated] / days[dated]
+    return {"date": counts.date[dated], "days": days[dated], "rate": rate}
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """`summary` is the locality's entry in summary.json; the tables are the run folder's."""
+
+    locality: str
+    summary: dict[str, Any]
+    spec: dict[str, Any]
+    counts: dict[str, Counts]
+    estimates: pd.DataFrame
+    forecast: pd.DataFrame
+    classical: pd.DataFrame
+
+    @classmethod
+    def of_run(cls, run: "Run", locality: str) -> Self:
+        summary, observed = run.summary["localities"][locality], run.observed(locality)
+        counts = {name: _counts(observed, name, summary) for name in summary["series"]}
+        tables = (table(locality) for table in (run.estimates, run.forecast, run.classical))
+        return cls(locality, summary, run.summary["spec"], counts, *tables)
+
+    @classmethod
+    def of_fit(cls, fit: "Fit", forecast: pd.DataFrame | None = None) -> Self:
+        estimates = fit.estimates()
+        tables = (estimates, estimates[:0] if forecast is None else forecast, fit.classical())
+        return cls(fit.locality, fit.summary(), fit.spec, fit.data.counts, *tables)
+
+    @property
+    def end(self) -> np.datetime64:
+        return np.datetime64(self.summary["end"])
+
+    @cached_property
+    def reports(self) -> dict[str, Reports]:
+        """Each fitted series."""
+        return {
+            name: Reports.of(self.counts[name], name, self.spec[name]["repair"])
+            for name in self.summary["series"]
+        }
+
+    def past(self, variable: str) -> pd.DataFrame:
+        return self.estimates[self.estimates["variable"] == variable]
+
+    def ahead(self, variable: str) -> pd.DataFrame:
+        """The baseline forecast."""
+        rows = self.forecast[self.forecast["variable"] == variable]
+        return rows[rows["scenario"] == "baseline"] if len(rows) else rows
+
+
+def _counts(observed: pd.DataFrame, name: str, summary: dict[str, Any]) -> Counts:
+    """Rebuild reports from observed.csv: each covers the days since the last, less any gap."""
+    reported = observed[name].notna().to_numpy()
+    date = observed["date"].to_numpy().astype("datetime64[D]")[reported]
+    total = observed[name].to_numpy()[reported]
+    if name == "active":
+        return Counts(date, np.ones(len(date)), total)
+    days = np.diff(date, prepend=date[0]) // DAY
+    for note in summary["data_notes"]:
+        if note["kind"] == "gap" and note["series"] == name:
+            days[np.searchsorted(date, np.datetime64(note["date"]))] -= int(note["value"])
+    value = observed[f"new_{name}"].to_numpy()[reported]
+    if np.isnan(value[0]):
+        value[0] = total[0]
+    else:
+        days[0] = np.median(days[1:6]) if len(days) > 1 else 1
+    return Counts(date, days, value)

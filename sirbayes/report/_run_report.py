@@ -1,0 +1,107 @@
+"""The page of a run folder."""
+
+import os
+from pathlib import Path
+
+from markupsafe import Markup
+
+from sirbayes._text import file_stem
+from sirbayes.localities import Run, open_run
+from sirbayes.report._html import Content, heading, section, tag, write_page
+from sirbayes.report._language import Language, language
+from sirbayes.report._locality_page import failure_parts, locality_parts
+from sirbayes.report._overview import failures_section, overview_answer, overview_table
+from sirbayes.report._results import Results
+from sirbayes.report._small_print import assumptions_section
+
+# Each locality's own page adds about 0.2 MB. A run with more shows only its most populous.
+_ALL_DETAILED_UP_TO = 60
+_DETAILED_IN_LARGE_RUNS = 12
+
+
+def write_report(
+    run_folder: str | os.PathLike[str], lang: str = "en", *, locality: str | None = None
+) -> Path:
+    """Write `report.html` into a run folder, from that folder alone, and return its path.
+
+    Parameters
+    ----------
+    lang : {"en", "pt"}
+        English or Brazilian Portuguese.
+    locality : str, optional
+        Write this locality's page alone, to a file named after it.
+    """
+    t, run = language(lang), open_run(run_folder)
+    names = list(run.summary["localities"])
+    if locality is None:
+        path = run.path / "report.html"
+    else:
+        run._entry(locality)
+        path, names = run.path / f"report-{file_stem(locality)}.html", [locality]
+    if len(names) == 1:
+        title, parts = names[0], _one(t, run, names[0])
+    else:
+        title = t("{count} localities", count=t.number(len(names)))
+        parts = _many(t, run, title)
+    write_page(path, t, f"{title} · {t('Epidemic report')}", parts, _footer(t, run))
+    return path
+
+
+def detailed_localities(run: Run) -> list[str]:
+    names, summaries = run.localities, run.summary["localities"]
+    if len(names) <= _ALL_DETAILED_UP_TO:
+        return names
+    names.sort(key=lambda name: -(summaries[name]["population"] or 0))
+    return names[:_DETAILED_IN_LARGE_RUNS]
+
+
+def _one(t: Language, run: Run, name: str) -> Content:
+    summary = run.summary["localities"][name]
+    if summary["status"] == "failed":
+        return failure_parts(t, name, summary)
+    return locality_parts(t, Results.of_run(run, name))
+
+
+def _many(t: Language, run: Run, title: str) -> Content:
+    summaries, fitted = run.summary["localities"], run.localities
+    results = [Results.of_run(run, name) for name in detailed_localities(run)]
+    anchors = {each.locality: file_stem(each.locality) for each in results}
+    if len(results) == len(fitted):
+        hint = t("Choose a name for its own report, or a heading to sort by it.")
+    else:
+        hint = t(
+            "The {count} most populous link to their own reports. For another, run: "
+            "sirbayes report RUN --locality NAME",
+            count=len(results),
+        )
+    last = max((summaries[name]["end"] for name in fitted), default=None)
+    series = list({stream for name in fitted for stream in summaries[name]["series"]})
+    back = tag("p.back", tag("a", "← ", t("All localities"), href="#"))
+    overview = tag(
+        "div.overview",
+        heading(t("Epidemic report"), title, last and t("Data to {date}", date=t.date(last))),
+        overview_answer(t, summaries),
+        section(
+            t("Each locality"),
+            tag("p.aside", hint) if fitted else None,
+            overview_table(t, summaries, anchors),
+        ),
+        failures_section(t, run.failed),
+        assumptions_section(t, run.summary["spec"], series) if fitted else None,
+    )
+    details = (
+        tag("article.detail", back, locality_parts(t, each), back, id=anchors[each.locality])
+        for each in results
+    )
+    return [overview, details]
+
+
+def _footer(t: Language, run: Run) -> Markup:
+    version, seed = run.summary["versions"]["sirbayes"], run.summary["seed"]
+    made = t(
+        "Made with sirbayes {version}, seed {seed}. The numbers are in estimates.csv, forecast.csv "
+        "and summary.json.",
+        version=version,
+        seed=seed,
+    )
+    return tag("footer", made)
