@@ -19,7 +19,7 @@ from typing import Any
 import numba
 import platformdirs
 from filelock import FileLock
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.core.caching import FunctionCache
@@ -143,6 +143,13 @@ def _digest(files: Iterable[Path], salt: str = "") -> str:
 
 def _checksum(folder: Path) -> bytes:
     return _digest(sorted(folder.rglob("*.nb[ic]"))).encode()
+
+
+def by_name(compiled: Any, name: str, n_arguments: int) -> Any:
+    """Let code that someone else caches call a `callback`, whose address differs in each process."""
+    symbol = f"sirbayes_{_digest([], name)[:24]}"
+    binding.add_symbol(symbol, compiled.address)
+    return types.ExternalFunction(symbol, types.float64(*[types.int64] * n_arguments))
 
 
 @intrinsic

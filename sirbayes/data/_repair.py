@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from sirbayes.data._series import Counts
+from sirbayes.data._series import DAY, Counts
 
 _NEIGHBOURS = 10  # reports on each side that say what is usual
 _LONGEST_BACKLOG = 35  # days over which a late batch may be spread back
@@ -67,7 +67,7 @@ class _Reports:
         return self.value / self.days
 
     def first_day(self, i: int) -> np.datetime64:
-        return self.date[i] - (self.days[i] - 1)
+        return self.date[i] - (self.days[i] - 1) * DAY
 
     def adjoin(self, first: int, last: int) -> bool:
         covered = (self.date[last] - self.first_day(first)).astype(int) + 1
@@ -87,7 +87,7 @@ class _Reports:
     def note_gaps(self) -> None:
         missing = np.diff(self.date).astype(int) - self.days[1:]
         for i in np.flatnonzero(missing):
-            day, days = self.date[i] + 1, missing[i]
+            day, days = self.date[i] + DAY, missing[i]
             text = f"{day}: no {self.name} for {days} day(s). Treated as missing, not as zero."
             self.notes.append(DataNote(self.name, day, "gap", float(days), "left-out", text))
 
@@ -220,7 +220,7 @@ def _usual_ceiling(reports: _Reports) -> np.ndarray:
     ceiling = ranked[np.arange(count), (0.75 * (valid.sum(axis=1) - 1)).round().astype(int)]
 
     def weeks_away(weeks: int) -> np.ndarray:
-        wanted = reports.date + 7 * weeks
+        wanted = reports.date + 7 * weeks * DAY
         found = np.searchsorted(reports.date, wanted).clip(max=count - 1)
         return np.where(reports.date[found] == wanted, rate[found], np.nan)
 

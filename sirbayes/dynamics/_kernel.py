@@ -205,7 +205,8 @@ def integrate(
     each flow's daily total, shape (day, flow). Both are fractions of the population.
     """
     rates = np.ascontiguousarray(daily_rates, dtype=float)
-    check_shapes(table, np.shape(initial), rates.shape, steps_per_day)
+    _check_shapes(table, np.shape(initial), rates.shape)
+    check_steps(steps_per_day)
     states = np.empty((len(rates) + 1, len(table.compartments)))
     flows = np.empty((len(rates), len(table.flows)))
     states[0] = initial
@@ -260,14 +261,15 @@ def _compiled_each() -> Any:
     return entry_point(_each_draw, types.void(types.int64, matrix, pairs, matrix, types.int64))
 
 
-def check_shapes(
-    table: FlowTable, initial: tuple[int, ...], rates: tuple[int, ...], steps_per_day: int
-) -> None:
+def _check_shapes(table: FlowTable, initial: tuple[int, ...], rates: tuple[int, ...]) -> None:
     if initial != (len(table.compartments),) or rates[1:] != (len(table.rates),):
         raise ModelError(
             f"Give one initial value for each of {', '.join(table.compartments)} and one row a "
             f"day of {', '.join(table.rates)}; the shapes given are {initial} and {rates}."
         )
+
+
+def check_steps(steps_per_day: int) -> None:
     if not 1 <= steps_per_day <= MAX_STEPS_PER_DAY:
         raise ModelError(f"steps_per_day is {steps_per_day}; use 1 to {MAX_STEPS_PER_DAY}.")
 

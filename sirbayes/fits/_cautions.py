@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from sirbayes.data._series import DAY
 from sirbayes.inference._posterior import Posterior
 from sirbayes.model._design import Design
 from sirbayes.model._priors import Distribution
@@ -28,10 +29,11 @@ def cautions(posterior: Posterior) -> list[dict[str, str]]:
         )
         found.append(("few-recent-counts", text))
     left_out = [n for n in design.notes if n.kind == "dump" and n.action == "left-out"]
-    if latest := [n for n in left_out if n.series != "deaths" and n.date > design.end - 7]:
+    if latest := [n for n in left_out if n.series != "deaths" and n.date > design.end - 7 * DAY]:
         text = (
             f"The {latest[-1].value:,.0f} {latest[-1].series} of {latest[-1].date} were left out "
-            "as a backlog. If that rise is real, the latest Rt is too low: set cases.repair = false."
+            "as a backlog. If that rise is real, the latest Rt is too low: set "
+            "cases.repair = false."
         )
         found.append(("recent-dump", text))
     susceptible = float(np.median(posterior.paths["susceptible"][:, -1]))
@@ -60,7 +62,7 @@ def _leading_stream(design: Design) -> str:
 
 def recent_count(design: Design) -> float:
     reports = design.reports[_leading_stream(design)]
-    return float(reports.value[reports.date > design.end - 28].sum())
+    return float(reports.value[reports.date > design.end - 28 * DAY].sum())
 
 
 def _misfit(posterior: Posterior) -> list[tuple[str, str]]:

@@ -103,6 +103,7 @@ def _description(posterior: Posterior) -> dict[str, Any]:
         "series": {
             key: getattr(series, key) for key in ("locality", "population", "group", "reading")
         },
+        "since": series.start,
         "seed": posterior.seed,
         "diagnostics": asdict(posterior.diagnostics),
         "parameters": list(posterior.parameters),
@@ -173,7 +174,9 @@ def _from_tree(tree: xr.DataTree) -> Posterior:
         }
 
     design = Design(
-        series=Series(**stored["series"], **counts("constant_data")),
+        series=Series(
+            **stored["series"], **counts("constant_data"), _since=np.datetime64(stored["since"])
+        ),
         spec=load_spec(json.loads(tree.attrs["spec"])),
         reports=counts("observed_data"),
         start=np.datetime64(stored["start"]),

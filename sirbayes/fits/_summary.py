@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sirbayes._output import json_ready
+from sirbayes.data._series import DAY
 from sirbayes.fits._cautions import cautions
 from sirbayes.inference._bands import LEVELS, quantiles
 from sirbayes.inference._posterior import PREDICTING, Posterior, negative_binomial
@@ -70,8 +71,8 @@ def provisional_from(design: Design) -> np.datetime64:
         dynamics = design.spec.dynamics
         wait += centre(dynamics.infectious_period) * (stream == "deaths")
         wait += centre(dynamics.latent_period) * (design.has_latency and stream != "cases")
-        informed.append(reports.date[-1] - round(wait))
-    return max(*informed, design.start - 1) + 1
+        informed.append(reports.date[-1] - round(wait) * DAY)
+    return max(*informed, design.start - DAY) + DAY
 
 
 def _coverage(posterior: Posterior, stream: str) -> dict[str, float]:

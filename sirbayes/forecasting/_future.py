@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sirbayes.data._series import DAY
 from sirbayes.dynamics._kernel import advance_one_day, compile_kernel
 from sirbayes.errors import ModelError
 from sirbayes.forecasting._drift import Drift
@@ -46,7 +47,7 @@ class Future:
         self.posterior, self.days = posterior, days
         # Which posterior draw each forecast draw continues.
         self.rows = np.arange(max(posterior.n_draws, _LEAST_DRAWS)) % posterior.n_draws
-        self.dates = posterior.design.end + np.arange(1, days + 1)
+        self.dates = posterior.design.end + np.arange(1, days + 1) * DAY
         self._drift = Drift(posterior, self.rows, days)
 
     @property

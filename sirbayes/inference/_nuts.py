@@ -171,7 +171,7 @@ def _transition(
             weight = first_energy - new_energy
             accepted += math.exp(min(weight, 0.0))
             tree_weight = _log_add(tree_weight, weight)
-            # One uniform serves the whole sub-tree: after each choice it is stretched back to (0, 1).
+            # One uniform serves the sub-tree: after each choice it is stretched back to (0, 1).
             chance = math.exp(weight - tree_weight)
             if pick < chance:
                 pick /= chance

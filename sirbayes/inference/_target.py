@@ -143,9 +143,7 @@ class Target:
             }
             if len(self.designs) == 1:
                 noises = [f"{s}_{kind}" for s in STREAMS for kind in ("noise", "totals_noise")]
-                governs |= dict.fromkeys(
-                    ["infectious_period", "latent_period", *noises], list(free)
-                )
+                governs |= {n: list(free) for n in ("infectious_period", "latent_period", *noises)}
             for name, names in governs.items():
                 if isinstance(prior := design.scalars.get(name), Distribution):
                     columns, _ = found.setdefault(int(free[name]), ([], prior))

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sirbayes.data._repair import DataNote
-from sirbayes.data._series import Counts, Series
+from sirbayes.data._series import DAY, Counts, Series
 from sirbayes.dynamics._flows import FlowTable, flow_table
 from sirbayes.model._priors import Distribution, Prior, centre, resolve
 from sirbayes.model._spec import Delay, ModelSpec, Reporting
@@ -90,7 +90,7 @@ class Design:
     @property
     def dates(self) -> np.ndarray:
         """The observed days, without the lead-in."""
-        return np.arange(self.start, self.end + 1)
+        return np.arange(self.start, self.end + DAY, DAY)
 
     @property
     def population(self) -> float:
@@ -100,7 +100,7 @@ class Design:
         return int((date - self.start).astype(int)) + self.lead_in
 
     def date_of(self, day: np.ndarray) -> np.ndarray:
-        return self.start + (np.asarray(day).astype(int) - self.lead_in)
+        return self.start + (np.asarray(day).astype(int) - self.lead_in) * DAY
 
     def reporting(self, stream: str) -> Reporting:
         return getattr(self.spec, stream)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sirbayes.data import read
 from sirbayes.data._repair import DataNote, repair
-from sirbayes.data._series import Counts, Series
+from sirbayes.data._series import DAY, Counts, Series
 from sirbayes.errors import DataError, ModelError
 from sirbayes.model._covariates import CovariatesLike, daily_covariates, read_covariates
 from sirbayes.model._design import TOTALS_FROM_DAYS, WEEKDAY_KNOT_DAYS, Design
@@ -166,15 +166,15 @@ def _check_counts(
 
 
 def _first_day(series: Series, reports: dict[str, Counts], cautions: Cautions) -> np.datetime64:
-    first_days = [counts.date - (counts.days - 1) for counts in reports.values()]
+    first_days = [counts.date - (counts.days - 1) * DAY for counts in reports.values()]
     earliest = min(series.start, *(days[0] for days in first_days))
     onset = min(
         days[counts.value > 0][0]
         for days, counts in zip(first_days, reports.values(), strict=True)
         if counts.value.any()
     )
-    start = min(onset - _ZEROS_KEPT, series.end - 2 * FEWEST_DAYS)
-    if start <= earliest + _ZEROS_KEPT:
+    start = min(onset - _ZEROS_KEPT * DAY, series.end - 2 * FEWEST_DAYS * DAY)
+    if start <= earliest + _ZEROS_KEPT * DAY:
         return earliest
     cautions["late-start"] = f"The fit starts on {start}: there were no new counts before {onset}."
     return start

@@ -118,3 +118,17 @@ def rough_change_days(design: Design, rough: RoughEpidemic) -> np.ndarray:
         for _ in range(4 * len(chosen)):
             chosen = [*chosen[1:], best_addition(chosen[1:])]
     return np.sort(chosen)
+
+
+def rough_log_beta(design: Design) -> np.ndarray:
+    """A guess at each level of transmission, shape (level,)."""
+    rough, dynamics = rough_epidemic(design), design.spec.dynamics
+    period = centre(dynamics.infectious_period)
+    latent = centre(dynamics.latent_period) * design.has_latency
+    r = np.maximum(1 + rough.growth * period, 0.1) * np.maximum(1 + rough.growth * latent, 0.1)
+    beta, starts = r / (period * rough.susceptible), design.levels.days
+    if design.walks:
+        return np.log(beta[starts.clip(0, design.n_days - 1)])
+    if design.n_estimated_changes:
+        starts = np.append(0, rough_change_days(design, rough)).astype(int)
+    return np.log([piece.mean() for piece in np.split(beta, starts[1:])])

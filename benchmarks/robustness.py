@@ -1,0 +1,100 @@
+"""Fit every series in a folder of tidy files over several windows, with default settings.
+
+python benchmarks/robustness.py TIDY_FOLDER [--every N] [--method laplace] [--csv FILE]
+
+A converged fit is also checked against the counts themselves: where a fortnight's cases clearly
+rose or fell against the fortnight before, Rt between the two must not confidently say otherwise.
+"""
+
+import argparse
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import sirbayes as sb
+
+WINDOWS = {"first 60 days": (0, 60), "first 450": (0, 450), "120 in the middle": (0.45, 120)}
+WINDOWS |= {"last 200": (-200, 200), "whole": (0, 10_000)}
+
+
+def tasks(folder):
+    for path in sorted(folder.glob("*.csv")):
+        if path.name != "populations.csv":
+            for series in sb.read_all(path, population=folder / "populations.csv").values():
+                onset = series.cases.date[np.argmax(series.cases.total > 0)]
+                span = int((series.end - onset).astype(int))
+                for window, (offset, length) in WINDOWS.items():
+                    first = round(offset * span) if 0 <= offset < 1 else max(span + offset, 0)
+                    start = onset + np.timedelta64(first, "D")
+                    yield path.stem, window, series, start, start + np.timedelta64(length, "D")
+
+
+def contradictions(fit):
+    """How many clear doublings or halvings there were, and how many Rt contradicts."""
+    reports = fit.trace["observed_data"]
+    if "cases" not in reports:
+        return 0, 0
+    counts = pd.DataFrame(
+        {name: reports[name].values for name in ("cases", "cases_days")},
+        reports["cases_date"].values,
+    )
+    fortnights = counts.resample("14D").sum()
+    rate = (fortnights["cases"] / fortnights["cases_days"]).where(fortnights["cases_days"] >= 10)
+    ratio = (rate / rate.shift()).where(fortnights["cases"].rolling(2).min() >= 100).dropna()
+    clear = ratio[(ratio > 2) | (ratio < 0.5)]
+    draws, wrong = fit.draws("rt"), 0
+    for date, change in clear.items():
+        days = np.abs((fit.dates - date).days + 5) <= 7
+        chance = (draws[:, days].mean(axis=1) > 1).mean()
+        wrong += chance < 0.05 if change > 1 else chance > 0.95
+    return len(clear), wrong
+
+
+def run(task, method):
+    file, window, series, start, end = task
+    row = {"file": file, "locality": series.locality, "window": window}
+    began = time.process_time()
+    warnings.simplefilter("ignore", sb.SirbayesWarning)
+    try:
+        fit = sb.fit(series.between(start, end), seed=1, cores=1, method=method)
+    except sb.SirbayesError as error:
+        status = "refused" if isinstance(error, sb.DataError) else "failed"
+        return row | {"status": status, "reason": str(error)}
+    row["seconds"] = time.process_time() - began
+    summary, forecast = fit.summary(), fit.forecast()
+    row["clear_changes"], row["contradicted"] = contradictions(fit)
+    row["finite"] = np.isfinite(forecast.select_dtypes("number")).all(axis=None)
+    row["highest_rt"] = fit.rt()["q50"].max()
+    return row | {"status": summary["status"], "days": len(fit.dates), **summary["diagnostics"]}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--every", type=int, default=1, help="fit only every Nth series and window")
+    parser.add_argument("--method", default="nuts")
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--csv", type=Path)
+    options = parser.parse_args()
+    chosen = list(tasks(options.folder))[:: options.every]
+    with ProcessPoolExecutor(options.workers) as pool:
+        table = pd.DataFrame(pool.map(run, chosen, [options.method] * len(chosen)))
+    if options.csv:
+        table.to_csv(options.csv, index=False)
+    fitted = table[table["status"] != "refused"]
+    print(table[table["status"] != "ok"].dropna(axis=1, how="all").to_string(), end="\n\n")
+    print(table["status"].value_counts().to_string())
+    print(f"Converged: {(fitted['status'] == 'ok').mean():.1%} of {len(fitted)}")
+    print("Attempts:", fitted["attempts"].value_counts().sort_index().to_dict())
+    print(
+        f"Contradicted: {fitted['contradicted'].sum():.0f} of {fitted['clear_changes'].sum():.0f}"
+    )
+    print(fitted[["seconds", "laplace_kl", "laplace_rt_error"]].quantile([0.5, 0.9, 1]).round(3))
+
+
+if __name__ == "__main__":
+    main()
