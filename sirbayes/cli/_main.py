@@ -20,6 +20,7 @@ _COMMANDS = (
     "forecast",
     "backtest",
     "compare",
+    "report",
     "classic",
     "simulate",
     "models",

@@ -155,3 +155,8 @@ class Series:
                 columns[name][rows] = counts.total
                 columns[f"new_{name}"][rows] = np.where(counts.days > 0, counts.value, np.nan)
         return pd.DataFrame({"locality": self.locality, "date": dates, **columns})
+
+    def _repr_html_(self) -> str:
+        from sirbayes.report._notebook import series_html
+
+        return series_html(self)

@@ -167,6 +167,11 @@ class Fit:
         design, method = self._design, self.diagnostics.method
         return f"<Fit of {self.locality!r}, {design.start} to {design.end}, {method}, {state}>"
 
+    def _repr_html_(self) -> str:
+        from sirbayes.report._notebook import fit_html
+
+        return fit_html(self)
+
 
 def load(path: str | os.PathLike[str]) -> Fit:
     """Open a fit that `Fit.save` or `sirbayes fit` wrote."""

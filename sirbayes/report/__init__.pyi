@@ -1,6 +1,11 @@
 from ._classical_figures import plot_classical as plot_classical
 from ._classical_figures import plot_classical_rt as plot_classical_rt
 from ._classical_figures import plot_counts as plot_counts
+from ._fit_figures import plot_beta as plot_beta
+from ._fit_figures import plot_fatality as plot_fatality
+from ._fit_figures import plot_fit as plot_fit
+from ._fit_figures import plot_forecast as plot_forecast
+from ._fit_figures import plot_rt as plot_rt
 from ._run_report import write_report as write_report
 from ._simulation_figures import plot_compartments as plot_compartments
 from ._simulation_figures import plot_phase_plane as plot_phase_plane

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ _MONTH_STEPS = (1, 2, 3, 6, 12, 24, 60, 120, 600)
 
 
 def day_numbers(dates: Any) -> np.ndarray:
-    """Days since 1970, which are also Matplotlib's dates."""
+    """Days since 1970."""
     return np.asarray(dates).astype("datetime64[D]").astype(np.int64)
 
 
@@ -25,6 +25,7 @@ class Band:
     days: np.ndarray
     quantiles: Mapping[str, np.ndarray]
     colour: str
+    median: bool
 
 
 @dataclass(frozen=True)
@@ -73,12 +74,14 @@ class Chart:
     marks: list[Marks] = field(default_factory=list)
     periods: list[Period] = field(default_factory=list)
 
-    def add_band(self, label: str, rows: pd.DataFrame, colour: str = BLUE) -> None:
+    def add_band(
+        self, label: str, rows: pd.DataFrame, colour: str = BLUE, *, median: bool = True
+    ) -> None:
         """Add a median and nested intervals from the columns `date, q05, q25, q50, q75, q95`."""
         if len(rows):
             names = ["q50", *(name for band in BANDS.values() for name in band[:2])]
             quantiles = {name: rows[name].to_numpy(float) for name in names}
-            self.bands.append(Band(label, day_numbers(rows["date"]), quantiles, colour))
+            self.bands.append(Band(label, day_numbers(rows["date"]), quantiles, colour, median))
 
     def add_line(
         self,
@@ -144,9 +147,9 @@ class Chart:
         power = 10.0 ** math.floor(math.log10(top / 6))
         step = next(size * power for size in (1, 2, 5, 10, 20) if top / (size * power) <= 6.001)
         values = [k * step for k in range(math.ceil(top / step - 1e-6) + 1)]
-        return {value: self._tick_text(value, values[-1]) for value in values}
+        return {value: self.tick_text(value, values[-1]) for value in values}
 
-    def _tick_text(self, value: float, top: float) -> str:
+    def tick_text(self, value: float, top: float) -> str:
         if self.percent:
             return f"{self.t.rounded(100 * value, 3)}%"
         if top >= 1e6 and value:

@@ -101,8 +101,9 @@ class _Frame:
                 outline = np.append(layer.quantiles[low], layer.quantiles[high][::-1])
                 around = self.path(np.append(days, days[::-1]), outline)
                 yield tag("path", d=around, fill=colour, fill_opacity=opacity)
-            median = self.path(days, layer.quantiles["q50"])
-            yield tag("path", d=median, stroke=colour, stroke_width=1.5 if dense else 2)
+            if layer.median:
+                median = self.path(days, layer.quantiles["q50"])
+                yield tag("path", d=median, stroke=colour, stroke_width=1.5 if dense else 2)
         elif isinstance(layer, Line):
             yield tag(
                 "path.minor" if layer.minor else "path",

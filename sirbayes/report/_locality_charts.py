@@ -6,10 +6,12 @@ import pandas as pd
 from sirbayes.data._series import DAY
 from sirbayes.report._chart import Chart
 from sirbayes.report._language import Language
-from sirbayes.report._palette import GREEN, INK, METHOD_LINES, ORANGE, PURPLE, VERMILION
+from sirbayes.report._palette import BLUE, GREEN, INK, METHOD_LINES, ORANGE, PURPLE, VERMILION
 from sirbayes.report._results import Reports, Results
 
 RECENT_DAYS = 84
+_DAYS_BEFORE_FORECAST = 42
+_WEEKDAYS_VISIBLE_FOR = 200  # days
 _SCENARIO_COLOURS = (VERMILION, GREEN, ORANGE, INK)
 
 
@@ -47,7 +49,13 @@ def fatality_chart(t: Language, results: Results) -> Chart:
 
 def fit_chart(t: Language, results: Results, name: str) -> Chart:
     chart = Chart(t, series_title(t, name), series_unit(t, name))
-    chart.add_band(t("Model"), results.past(name))
+    rows = results.past(name)
+    # Over many months a line that follows each weekday is a smear, which hides the reports.
+    is_long = len(rows) > _WEEKDAYS_VISIBLE_FOR
+    chart.add_band(t("Model"), rows, median=not is_long)
+    if is_long:
+        weekly = rows["mean"].rolling(7, center=True).mean()
+        chart.add_line(t("Model, 7-day average"), rows["date"], weekly, BLUE)
     add_reports(chart, results.reports[name], np.datetime64(results.summary["start"]))
     return chart
 
@@ -55,7 +63,7 @@ def fit_chart(t: Language, results: Results, name: str) -> Chart:
 def forecast_chart(t: Language, results: Results, name: str) -> Chart:
     """The last weeks of a fitted series and its forecast, with any scenarios as lines."""
     chart = Chart(t, series_title(t, name), series_unit(t, name))
-    recent = results.past(name)[-RECENT_DAYS:]
+    recent = results.past(name)[-_DAYS_BEFORE_FORECAST:]
     chart.add_band(t("Model"), recent)
     chart.add_band(t("Forecast"), results.ahead(name), PURPLE)
     if len(results.forecast):

@@ -127,14 +127,12 @@ def overview_table(
 
 def _numbers(t: Language, current: Summary) -> list[Cell]:
     rt, chance, growth = current["rt"], current["probability_rt_above_1"], current["growth_rate"]
+    median, low, high = (t.number(rt[q], 2) for q in ("q50", "q05", "q95"))
     return [
-        Cell(t.number(rt["q50"], 2), rt["q50"], t.span(*(t.number(rt[q], 2) for q in _EDGES))),
+        Cell(median, rt["q50"], t.span(low, high)),
         Cell(t.chance(chance), chance),
         Cell(weekly_change(t, growth["q50"]), growth["q50"]),
     ]
-
-
-_EDGES = ("q05", "q95")
 
 
 def failures_section(t: Language, failed: Mapping[str, str]) -> Markup | None:

@@ -123,7 +123,7 @@ def _settings(content: dict[str, Any], prefix: str = "") -> Iterator[str]:
 
 def diagnostics_section(t: Language, summary: Summary) -> Markup:
     checks = summary["diagnostics"]
-    rows = [
+    rows: list[list[Cell | str]] = [
         [
             name,
             Cell(value),

@@ -139,7 +139,7 @@ def _pace_interval(t: Language, growth: dict[str, float]) -> str:
     slow, fast = (growth["q05"], growth["q95"])[:: 1 if growth["q50"] > 0 else -1]
     if slow * fast <= 0:
         return t("90%: {low} or more, or never", low=_days(t, fast))
-    return t("90%: {low} to {high}", low=_days(t, fast), high=_days(t, slow))
+    return t("90%: {low} to {high}", low=t.rounded(math.log(2) / abs(fast)), high=_days(t, slow))
 
 
 def data_remarks(t: Language, summary: Summary) -> list[str]:

@@ -1,0 +1,41 @@
+"""`sirbayes report`: rebuild a run's page, and save its figures."""
+
+from pathlib import Path
+
+import click
+
+from sirbayes.cli._console import say
+
+
+@click.command("report", short_help="Rebuild a run's report, or save its figures.")
+@click.argument("run", type=click.Path(path_type=Path))
+@click.option(
+    "--lang",
+    type=click.Choice(["en", "pt"]),
+    default="en",
+    show_default=True,
+    help="English or Brazilian Portuguese.",
+)
+@click.option(
+    "--figures",
+    type=click.Choice(["png", "svg", "pdf"]),
+    help="Also save the charts in RUN/figures, in this format.",
+)
+@click.option("--locality", metavar="NAME", help="Write this locality's page alone.")
+def command(run: Path, lang: str, figures: str | None, locality: str | None) -> None:
+    """Write RUN/report.html again from the run folder, without fitting anything.
+
+    \b
+    Examples:
+      sirbayes report runs/aracaju --lang pt
+      sirbayes report runs/aracaju --figures pdf
+      sirbayes report runs/brazil --locality Aracaju/SE
+    """
+    from sirbayes.report import write_report
+
+    say(str(write_report(run, lang, locality=locality)))
+    if figures:
+        from sirbayes.report._saved_figures import save_run_figures
+
+        for path in save_run_figures(run, figures, lang, locality):
+            say(str(path))

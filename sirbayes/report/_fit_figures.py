@@ -1,0 +1,98 @@
+"""Matplotlib figures of a fit. Each takes optional axes and a language, and returns the axes."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from sirbayes._text import did_you_mean
+from sirbayes.errors import ModelError
+from sirbayes.report import _locality_charts as charts
+from sirbayes.report._chart import Chart
+from sirbayes.report._chart_axes import draw_chart
+from sirbayes.report._language import Language, language
+from sirbayes.report._results import Results
+from sirbayes.report._verdict import trend, trend_words
+
+if TYPE_CHECKING:
+    from sirbayes.fits import Fit
+
+
+def plot_rt(
+    fit: "Fit", ax: Axes | None = None, *, classical: bool = True, lang: str = "en"
+) -> Axes:
+    """Draw Rt with its 50% and 90% bands, over the `classical` estimates, which lag it."""
+    results = Results.of_fit(fit)
+    return _draw(charts.rt_chart(language(lang), results, classical=classical), results, ax)
+
+
+def plot_beta(
+    fit: "Fit", ax: Axes | None = None, *, classical: bool = False, lang: str = "en"
+) -> Axes:
+    """Draw the transmission rate with its 50% and 90% bands."""
+    results = Results.of_fit(fit)
+    return _draw(charts.beta_chart(language(lang), results, classical=classical), results, ax)
+
+
+def plot_fatality(fit: "Fit", ax: Axes | None = None, *, lang: str = "en") -> Axes:
+    """Draw the share of infections that end in death, for a fit that used deaths."""
+    results = Results.of_fit(fit)
+    _series(results, "deaths")
+    return _draw(charts.fatality_chart(language(lang), results), results, ax)
+
+
+def plot_fit(
+    fit: "Fit", series: str | None = None, ax: Axes | None = None, *, lang: str = "en"
+) -> Axes:
+    """Draw reported `"cases"`, `"deaths"` or `"active"` against the model; by default the first."""
+    results = Results.of_fit(fit)
+    return _draw(charts.fit_chart(language(lang), results, _series(results, series)), results, ax)
+
+
+def plot_forecast(
+    fit: "Fit",
+    series: str | None = None,
+    ax: Axes | None = None,
+    *,
+    forecast: pd.DataFrame | None = None,
+    lang: str = "en",
+) -> Axes:
+    """Draw the last weeks of a fitted series and the weeks ahead.
+
+    `forecast` is a table from `Fit.forecast`, by default for 28 days. Its baseline is drawn with
+    bands, and any other scenario as its median.
+    """
+    results = Results.of_fit(fit, fit.forecast() if forecast is None else forecast)
+    chart = charts.forecast_chart(language(lang), results, _series(results, series))
+    return _draw(chart, results, ax)
+
+
+def every_figure(t: Language, results: Results) -> Iterator[tuple[str, Axes]]:
+    """The figures of a locality's page, each with a file name."""
+    named = {
+        "rt": charts.rt_chart(t, results, classical=True),
+        "beta": charts.beta_chart(t, results, classical=False),
+        "fatality": charts.fatality_chart(t, results),
+    }
+    for name in results.reports:
+        named[name] = charts.fit_chart(t, results, name)
+        named[f"{name}-forecast"] = charts.forecast_chart(t, results, name)
+    return ((name, _draw(chart, results)) for name, chart in named.items() if not chart.is_empty)
+
+
+def _series(results: Results, name: str | None) -> str:
+    fitted = results.summary["series"]
+    if name is not None and name not in fitted:
+        raise ModelError(
+            f"The fit of {results.locality!r} did not use {name!r}; it used "
+            f"{' and '.join(fitted)}.{did_you_mean(name, fitted)}"
+        )
+    return name or fitted[0]
+
+
+def _draw(chart: Chart, results: Results, ax: Axes | None = None) -> Axes:
+    # A figure travels without its report, so it carries its own warning.
+    tone, label, _ = trend_words(chart.t)[trend(results.summary)]
+    flag = f" ({label.upper()})" if tone == "unreliable" else ""
+    return draw_chart(chart, ax, results.locality + flag)

@@ -1,0 +1,29 @@
+"""The charts of a run's page as image files."""
+
+import os
+from pathlib import Path
+
+from sirbayes._output import output_folder
+from sirbayes._text import file_stem
+from sirbayes.localities import open_run
+from sirbayes.report._fit_figures import every_figure
+from sirbayes.report._language import language
+from sirbayes.report._results import Results
+from sirbayes.report._run_report import detailed_localities
+from sirbayes.report._style import save_figure
+
+
+def save_run_figures(
+    run_folder: str | os.PathLike[str], kind: str, lang: str, locality: str | None = None
+) -> list[Path]:
+    """Write the figures of the localities that the page shows into figures/, and list them."""
+    t, run = language(lang), open_run(run_folder)
+    names = [n for n in run.localities if n == locality] if locality else detailed_localities(run)
+    saved = []
+    with output_folder(run.path / "figures") as staging:
+        for name in names:
+            prefix = f"{file_stem(name)}-" * (len(run.summary["localities"]) > 1)
+            for figure, ax in every_figure(t, Results.of_run(run, name)):
+                save_figure(ax, staging / f"{prefix}{figure}.{kind}", dpi=200)
+                saved.append(run.path / "figures" / f"{prefix}{figure}.{kind}")
+    return saved
