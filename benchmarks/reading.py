@@ -3,7 +3,7 @@
     python benchmarks/reading.py [FILE]
 
 Without FILE, a table the size of Brazil's municipal data (5,570 towns, 376 days) is simulated.
-Every locality's series is built. Times are the best of three, taken in turns.
+Every locality's series is built. Times are the best of five, taken in turns.
 """
 
 import resource
@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -19,7 +20,7 @@ import pandas as pd
 
 import sirbayes as sb
 
-REPEATS = 3
+REPEATS = 5
 SHARES = (0.25, 0.5, 1.0)
 
 
@@ -39,6 +40,11 @@ def simulated_towns(towns: int = 5570, days: int = 376) -> pd.DataFrame:
     )
 
 
+def save(table: pd.DataFrame, path: Path) -> Path:
+    table.to_csv(path, index=False, compression={"method": "gzip", "compresslevel": 4})
+    return path
+
+
 def read_every_locality(path: Path) -> int:
     return len(list(sb.read_all(path).values()))
 
@@ -50,24 +56,21 @@ def seconds(read: Callable[[Path], object], path: Path) -> float:
 
 
 def peak_gigabytes(path: Path) -> float:
-    """Measure a fresh process, before this one has grown."""
+    """Measure a fresh process. It starts from this one's size, so call this early."""
     script = "import sys, sirbayes; list(sirbayes.read_all(sys.argv[1]).values())"
-    subprocess.run([sys.executable, "-c", script, path], check=True)
+    subprocess.run([sys.executable, "-Wignore", "-c", script, path], check=True)
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
     return peak / (1e9 if sys.platform == "darwin" else 1e6)
 
 
 def main(folder: Path, given: Path | None) -> None:
-    table = pd.read_csv(given) if given else simulated_towns()
+    whole = given or save(simulated_towns(), folder / "whole.csv.gz")
+    print(f"Peak memory of a process that reads the whole file: {peak_gigabytes(whole):.2f} GB")
+    table = pd.read_csv(whole)
     print("     rows  localities  pandas s  sirbayes s  ratio  µs a row")
     for share in SHARES:
-        rows, path = int(share * len(table)), folder / f"{share}.csv.gz"
-        if share == 1 and given:
-            path = given
-        else:
-            table[:rows].to_csv(
-                path, index=False, compression={"method": "gzip", "compresslevel": 1}
-            )
+        rows = int(share * len(table))
+        path = whole if share == 1 else save(table[:rows], folder / "part.csv.gz")
         localities = read_every_locality(path)
         turns = [
             (seconds(pd.read_csv, path), seconds(read_every_locality, path)) for _ in range(REPEATS)
@@ -77,9 +80,9 @@ def main(folder: Path, given: Path | None) -> None:
             f"{rows:9,}  {localities:10,}  {bare:8.2f}  {ours:10.2f}  {ours / bare:5.2f}"
             f"  {1e6 * ours / rows:8.2f}"
         )
-    print(f"Peak memory of a whole process that reads the largest: {peak_gigabytes(path):.2f} GB")
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", sb.SirbayesWarning)
     with tempfile.TemporaryDirectory() as scratch:
         main(Path(scratch), Path(sys.argv[1]) if len(sys.argv) > 1 else None)

@@ -31,8 +31,9 @@ class Shape:
         step = np.diff(value)
         step *= follows
         falling = step < 0
-        lost = -step[falling].sum()
-        gained = step.sum() + lost + np.abs(value[1:][~follows]).sum() + np.abs(value[:1]).sum()
+        lost = -step[np.flatnonzero(falling)].sum()
+        starts = np.concatenate([value[:1], value[np.flatnonzero(~follows) + 1]])
+        gained = step.sum() + lost + np.abs(starts).sum()
         return cls(
             rises=int(np.count_nonzero(step > 0)),
             falls=int(np.count_nonzero(falling)),

@@ -82,9 +82,8 @@ def understand(table: Table, options: ReadingOptions, holds: Iterator[str]) -> D
     series = unit if roles.indicator is None else unit * len(table) + roles.indicator.codes
     timeline = read_timeline(table, roles.clock, series, options)
 
-    order = np.argsort((unit.astype(np.int64) << 33) + timeline.day - NO_DAY, kind="stable")
     unobserved, table = _unobserved(table)
-    in_order = (order, unit[order], timeline.day[order])
+    in_order = _by_unit_and_day(unit, timeline.day)
     feeds = {measure: _feed(cells, *in_order, unobserved) for measure, cells in chosen.items()}
     feeds, table = settle_accumulation(table, roles.clock, timeline, feeds, options)
     population = _population_column(table, options)
@@ -128,6 +127,16 @@ def _units(table: Table, roles: _Roles) -> tuple[np.ndarray, list[tuple[Place, s
     place_column = Column.of("", number, [str(index) for index in range(len(places))])
     unit, rows = combine([place_column, *roles.strata], len(table))
     return unit, [(places[number[row]], "|".join(c[row] for c in roles.strata)) for row in rows]
+
+
+def _by_unit_and_day(
+    unit: np.ndarray, day: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the rows in order, with their units and days."""
+    if np.all((unit[1:] > unit[:-1]) | ((unit[1:] == unit[:-1]) & (day[1:] >= day[:-1]))):
+        return np.arange(len(day), dtype=np.int32), unit, day
+    order = np.argsort((unit.astype(np.int64) << 33) + day - NO_DAY, kind="stable")
+    return order, unit[order], day[order]
 
 
 def _unobserved(table: Table) -> tuple[np.ndarray | None, Table]:

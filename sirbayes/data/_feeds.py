@@ -42,9 +42,9 @@ class Feed:
 
     @cached_property
     def is_weekly(self) -> bool:
+        if np.count_nonzero(np.diff(self.day[:10_000]) == 1) > 5_000:
+            return False  # plainly daily, without a pass over millions of rows
         steps = np.diff(self.day)
-        if 2 * np.count_nonzero(steps == 1) > len(steps):
-            return False
         steps = steps[(np.diff(self.unit) == 0) & (steps > 0)]
         return len(steps) > 1 and np.mean(steps == 7) > 0.5 and np.mean(steps % 7 == 0) >= 0.9
 
@@ -166,7 +166,8 @@ def _evidence(feed: Feed, measure: str, clock: Clock, timeline: Timeline) -> Evi
     usable = ~np.isnan(feed.value) & (feed.day != NO_DAY)
     kept = slice(None) if usable.all() else np.flatnonzero(usable)
     value = feed.value[kept]
-    follows = (np.diff(feed.unit[kept]) == 0) & (np.diff(feed.day[kept]) > 0)
+    unit, day = feed.unit[kept], feed.day[kept]
+    follows = (unit[1:] == unit[:-1]) & (day[1:] > day[:-1])
     twin_agrees = None
     if twin := feed.chosen.daily_twin:
         new = twin.numbers.values[feed.row[kept]][1:]

@@ -26,7 +26,8 @@ ALWAYS_UNPACKED_BYTES = 64 * 2**20
 SILENCE_SECONDS = 30.0
 DOWNLOAD_SECONDS = 1800.0
 
-_CHUNK_BYTES = 4 * 2**20
+_CHUNK_BYTES = 128 * 2**20
+_DOWNLOAD_CHUNK_BYTES = 2**20
 _DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -102,12 +103,13 @@ def _standard_input(stream: Any) -> bytes:
 
 
 def _read_stream(stream: Any, name: str, limit: int) -> bytes:
-    content = io.BytesIO()
-    while chunk := stream.read(_CHUNK_BYTES):
-        content.write(chunk.encode() if isinstance(chunk, str) else chunk)
-        if content.tell() > limit:
+    # Most files come in one chunk, which joining does not copy.
+    chunks: list[bytes] = []
+    while chunk := stream.read(min(_CHUNK_BYTES, limit + 1)):
+        chunks.append(chunk.encode() if isinstance(chunk, str) else chunk)
+        if sum(map(len, chunks)) > limit:
             raise _too_large(name, limit)
-    return content.getvalue()
+    return b"".join(chunks)
 
 
 def _download(url: str) -> Document:
@@ -133,7 +135,7 @@ def _download(url: str) -> Document:
     try:
         with urllib.request.urlopen(request, timeout=SILENCE_SECONDS) as response:
             promised = getattr(response, "length", None) or 0
-            while chunk := response.read1(_CHUNK_BYTES):
+            while chunk := response.read1(_DOWNLOAD_CHUNK_BYTES):
                 content.write(chunk)
                 if max(promised, content.tell()) > MAX_BYTES:
                     raise _too_large(shown, MAX_BYTES)

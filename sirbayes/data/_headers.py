@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 from sirbayes.data import _vocabulary as known
 
+_ACCENT = re.compile("[\u0300-\u036f]")
+_PUNCTUATION = re.compile(r"[\W_]+")
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
 _WINDOW = re.compile(r"\b(7|14|seven) ?(d|days?|dias|giorni)\b")
 _PER_PEOPLE = re.compile(r"\b(100 ?(k|000)|1 ?m\b|1000|(per|por) (\d|pop|cent))")
@@ -58,14 +60,12 @@ class Meaning:
 
 
 def _unaccented(text: str) -> str:
-    if text.isascii():
-        return text
-    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return text if text.isascii() else _ACCENT.sub("", unicodedata.normalize("NFKD", text))
 
 
 def fold(text: str) -> str:
     """Reduce a name to what stays the same across case, accents, spacing and punctuation."""
-    return re.sub(r"[\W_]+", "", _unaccented(text).casefold()) or text
+    return _PUNCTUATION.sub("", _unaccented(text).casefold()) or text
 
 
 def words_of(text: str) -> list[str]:

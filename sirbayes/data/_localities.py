@@ -39,6 +39,7 @@ class Localities(Mapping[str, Series]):
         self.unknown: dict[str, UnknownLocalityError] = {}
         self.failed: dict[str, DataError] = {}  # among those looked up so far
         self._selection = selection
+        self._measures = [m for m in MEASURES if any(m in dataset.feeds for dataset in datasets)]
         self._built: dict[str, Series] = {}
         self._entries = {} if selection.localities else {e.name: e for e in self.directory.entries}
         for typed in selection.localities:
@@ -109,7 +110,7 @@ class Localities(Mapping[str, Series]):
         notes = [dataset.summary for dataset in entry.datasets]
         strata = entry.series
         counts = {}
-        for measure in MEASURES:
+        for measure in self._measures:
             found = [counts_of(name, measure, parts, selection.end, notes) for parts in strata]
             if present := [part for part in found if part]:
                 counts[measure] = add_up(name, measure, present)

@@ -235,8 +235,10 @@ def _join_spellings(rows_of: _RowsOfKeys, paths: list[tuple[str, ...]]) -> None:
     for index, path in enumerate(paths):
         keys_of[tuple(map(fold, path))].append(index)
     for keys in keys_of.values():
+        if len(keys) == 1 and unicodedata.is_normalized("NFC", "".join(paths[keys[0]])):
+            continue
         if len({paths[key] for key in keys}) == 1 or not rows_of.share_dates(keys):
-            usual = max(keys, key=rows_of.count) if len(keys) > 1 else keys[0]
+            usual = max(keys, key=rows_of.count)
             composed = tuple(unicodedata.normalize("NFC", name) for name in paths[usual])
             for key in keys:
                 paths[key] = composed
@@ -250,7 +252,11 @@ def _separate_namesakes(
     for index, path in enumerate(paths):
         keys_of[path].append(index)
     for path, keys in keys_of.items():
-        if len({codes[key] for key in keys}) == 1 or not rows_of.share_dates(keys):
+        if (
+            len(keys) == 1
+            or len({codes[key] for key in keys}) == 1
+            or not rows_of.share_dates(keys)
+        ):
             continue
         seen = Counter(code for key in keys for code in set(codes[key]))
         for key in keys:

@@ -28,7 +28,7 @@ class NoSeriesError(DataError):
 def trim(cell: str) -> str:
     """Remove padding, and the ="..." that keeps spreadsheets from reformatting a cell."""
     cell = cell.strip(_PADDING)
-    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
+    return cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell
 
 
 def listed(names: Iterable[str], limit: int = 8) -> str:
@@ -50,10 +50,12 @@ class Column:
         """Build a column from codes into `texts`, which may be padded or repeat."""
 
         def encode() -> Encoded:
+            trimmed = [text if text.isdigit() else trim(text) for text in texts]
+            if len(set(trimmed)) == len(trimmed):
+                return codes, trimmed
             distinct: dict[str, int] = {}
-            recode = [distinct.setdefault(trim(text), len(distinct)) for text in texts]
-            same = len(distinct) == len(texts)
-            return codes if same else np.array(recode, np.int32)[codes], list(distinct)
+            recode = [distinct.setdefault(text, len(distinct)) for text in trimmed]
+            return np.array(recode, np.int32)[codes], list(distinct)
 
         return cls(header, encode)
 
