@@ -1,3 +1,4 @@
+from .backtesting import backtest as backtest
 from .classical import classic as classic
 from .data import Series as Series
 from .data import read as read
@@ -12,5 +13,7 @@ from .errors import SirbayesWarning as SirbayesWarning
 from .fits import Fit as Fit
 from .fits import fit as fit
 from .fits import load as load
+from .localities import Run as Run
+from .localities import fit_many as fit_many
 from .localities import open_run as open_run
 from .model import build_model as build_model

@@ -24,7 +24,6 @@ from sirbayes.inference._posterior import Posterior
 type Period = Literal["daily", "weekly", "cumulative"]
 
 BAND_COLUMNS = ["locality", "date", "variable", "mean", *LEVELS, "scenario"]
-_RECENT_WEEKS = 8  # whose reports say on which day a week closes
 
 
 class Outlook:
@@ -46,7 +45,7 @@ class Outlook:
         self._projections = {BASELINE: future.baseline}
         self._projections |= {name: future.scenario(plan) for name, plan in self._plans.items()}
         if reference_date is None:
-            weekday = weeks.closing_weekday(design.series, _RECENT_WEEKS)
+            weekday = weeks.closing_weekday(design.series, weeks.RECENT_WEEKS)
             reference_date = weeks.last_week_end(design.end, weekday)
         self._reference = reference_date
         events = [name for name in weeks.EVENTS if name in design.reports]
@@ -162,7 +161,7 @@ class Outlook:
         return hubverse_table(tasks, np.vstack([np.empty((0, len(HUB_LEVELS))), *found.values()]))
 
     def summary(self) -> dict[str, Any]:
-        """Return this locality's entry in `forecast.json`."""
+        """Return this locality's entry in the `summary.json` of `sirbayes forecast`."""
         return json_ready(
             {
                 "start": self._future.dates[0],
@@ -172,6 +171,7 @@ class Outlook:
                     name: {"total": totals.reported_total, "until": totals.reported_until}
                     for name, totals in self._totals.items()
                 },
+                "covariates": {name: x[-1] for name, x in self._design.covariates.items()},
                 "scenarios": {name: self._scenario_summary(name) for name in self.scenarios},
             }
         )
@@ -189,8 +189,7 @@ class Outlook:
         }
         if scenario == BASELINE:
             return found
-        found |= {"description": self._plans[scenario].scenario.description}
-        found |= {"averted": {}, "averted_share": {}}
+        found |= self._plans[scenario].summary() | {"averted": {}, "averted_share": {}}
         for name in counted:
             without, within = (self._curve(name, each).sum(axis=1) for each in (BASELINE, scenario))
             found["averted"][name] = _band(without - within)

@@ -1,6 +1,7 @@
 """A scenario applied to one fit: its beta on each day ahead, and that in words."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -121,6 +122,17 @@ class Plan:
             if values.min() < self._fitted[name].min() or values.max() > self._fitted[name].max()
         ]
         return list(dict.fromkeys(outside))
+
+    def summary(self) -> dict[str, Any]:
+        """Return the scenario as it was applied, for `summary.json`."""
+        effects = {"scale_beta", "set_rt", "covariates", "ramp_days"}
+        return {
+            "description": self.scenario.description,
+            "changes": [
+                {"start": s.start, **s.change.model_dump(include=effects)} for s in self.steps
+            ],
+            "extrapolated": self.extrapolated,
+        }
 
     @property
     def assumptions(self) -> list[str]:

@@ -1,0 +1,2 @@
+from ._backtest import backtest as backtest
+from ._result import Backtest as Backtest

@@ -1,0 +1,69 @@
+"""`sirbayes.backtest`."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from sirbayes._workers import Workers
+from sirbayes.backtesting._job import Job, Progress, Request, checked_calendar
+from sirbayes.backtesting._result import Backtest
+from sirbayes.data._read import Source
+from sirbayes.data._series import DateLike
+from sirbayes.model._covariates import CovariatesLike, read_covariates
+from sirbayes.model._spec import ModelLike, load_spec
+
+
+def backtest(
+    source: Source | Sequence[Source],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    model: ModelLike = "sirm",
+    settings: Mapping[str, Any] | None = None,
+    covariates: CovariatesLike | None = None,
+    method: Literal["nuts", "laplace"] = "laplace",
+    draws: int = 1000,
+    seed: int | None = None,
+    horizon: int = 28,
+    first_origin: DateLike | None = None,
+    last_origin: DateLike | None = None,
+    every: int = 1,
+    origins: int | None = None,
+    truth: Source | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    **reading: Any,
+) -> Backtest:
+    """Fit and forecast from past dates, each seeing nothing later, and score the forecasts.
+
+    Parameters
+    ----------
+    source : path, URL or DataFrame, or a list of them
+        With an `as_of` column each vintage is an origin; otherwise the end of each week is.
+    out : path, optional
+        A folder for the tables. With one, a backtest that was stopped resumes.
+    model, settings, covariates, method, draws, seed
+        As in `sirbayes.fit`. Every origin is fitted with the same seed.
+    horizon : int
+        Days ahead, in whole weeks.
+    first_origin, last_origin : date, optional
+    every : int
+        Keep one origin in this many weeks.
+    origins : int, optional
+        Keep only this many of each locality's latest.
+    truth : path, URL or DataFrame, optional
+        The counts to score against; by default the latest in `source`.
+    workers, scheduler : optional
+        How many fits run at once on this machine, or the address of a Dask cluster.
+    progress : callable, optional
+        Called with the origins done and the origins wanted.
+    **reading
+        The keywords of `sirbayes.read_all`, such as `localities` and `population`.
+    """
+    table = None if covariates is None else read_covariates(covariates)
+    request = Request.checked(load_spec(model, settings), table, method, draws, seed, horizon)
+    calendar = checked_calendar(first_origin, last_origin, every, origins, truth is not None)
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    job = Job(sources, reading, truth, calendar, request, Workers(workers, scheduler))
+    return job.run(progress) if out is None else job.run_into(Path(out), progress)

@@ -1,0 +1,153 @@
+"""The data as they stood on past dates: from vintages, or by hiding the later rows."""
+
+import io
+import sys
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from sirbayes.backtesting._calendar import Calendar
+from sirbayes.data import Series, read_vintages
+from sirbayes.data._dataset import understand
+from sirbayes.data._localities import Localities
+from sirbayes.data._read import open_localities
+from sirbayes.errors import DataError, SirbayesWarning
+from sirbayes.forecasting._weeks import RECENT_WEEKS, WEEK, closing_weekday, last_week_end
+
+
+@dataclass(frozen=True)
+class Origin:
+    """One forecast to make. `date` is the last day that it may see."""
+
+    locality: str
+    date: np.datetime64
+
+
+class History(Protocol):
+    origins: list[Origin]
+    unusable: list[tuple[str, np.datetime64 | None, str]]  # the locality, the vintage and why
+    versions: Sequence[Mapping[str, Series]]  # of the whole data, the latest first
+
+    def replay(self) -> Iterator[tuple[Origin, Series | DataError]]: ...
+
+
+def read_history(sources: Sequence[Any], calendar: Calendar, **reading: Any) -> History:
+    """Read the input, with the keywords of `sirbayes.read_all`, and choose its origins."""
+    kept = [_kept_for_rereading(source) for source in sources]
+
+    def opened() -> list[Any]:
+        return [io.BytesIO(source) if isinstance(source, bytes) else source for source in kept]
+
+    with _each_warning_once():
+        if vintages := read_vintages(opened(), **reading):
+            return Vintages(vintages, calendar)
+        return Rolling(open_localities(opened(), **reading), calendar)
+
+
+class Vintages:
+    """Each vintage is one origin, at the end of its last whole week."""
+
+    def __init__(
+        self, vintages: Mapping[np.datetime64, Mapping[str, Series]], calendar: Calendar
+    ) -> None:
+        self.versions: Sequence[Mapping[str, Series]] = list(vintages.values())[::-1]
+        self.unusable: list[tuple[str, np.datetime64 | None, str]] = []
+        self._series: dict[Origin, Series] = {}
+        dates: dict[str, list[np.datetime64]] = {}
+        for as_of, localities in vintages.items():
+            for name in localities:
+                try:
+                    series = localities[name].between(end=as_of)
+                except DataError as error:
+                    if calendar.includes(as_of - WEEK, as_of):
+                        self.unusable.append((name, as_of, str(error)))
+                    continue
+                date = last_week_end(series.end, closing_weekday(series, RECENT_WEEKS))
+                # Of several vintages in one week, the first has the least hindsight.
+                if self._series.setdefault(Origin(name, date), series) is series:
+                    dates.setdefault(name, []).append(date)
+        self.origins = _in_order(calendar.choose(dates))
+
+    def replay(self) -> Iterator[tuple[Origin, Series | DataError]]:
+        for origin in self.origins:
+            yield origin, _until({origin.locality: self._series[origin]}, origin)
+
+
+class Rolling:
+    """Weekly origins in data that have no vintages."""
+
+    def __init__(self, whole: Localities, calendar: Calendar) -> None:
+        self.versions: Sequence[Mapping[str, Series]] = [whole]
+        self.unusable: list[tuple[str, np.datetime64 | None, str]] = []
+        self._whole = whole
+        dates = {}
+        for name in whole:
+            try:
+                dates[name] = calendar.weekly(whole[name])
+            except DataError as error:
+                self.unusable.append((name, None, str(error)))
+        self.origins = _in_order(calendar.choose(dates))
+
+    def replay(self) -> Iterator[tuple[Origin, Series | DataError]]:
+        date = None
+        seen: Mapping[str, Series] | DataError = {}
+        for origin in self.origins:
+            with warnings.catch_warnings(action="ignore", category=SirbayesWarning):
+                if date is None or origin.date != date:
+                    date, seen = origin.date, self._reread(origin.date)
+                series = seen if isinstance(seen, DataError) else _until(seen, origin)
+            yield origin, series
+
+    def _reread(self, date: np.datetime64) -> Localities | DataError:
+        """Understand the rows up to `date` afresh.
+
+        Cutting the series instead would let later rows decide whether counts are cumulative, how
+        many days a report covers, what a zero means and what the population is.
+        """
+        datasets = []
+        try:
+            for whole in self._whole.datasets:
+                if len(rows := np.flatnonzero(whole.timeline.day <= date.astype(np.int64))):
+                    holds = iter(whole.feeds if whole.options.holds else ())
+                    datasets.append(understand(whole.table.take(rows), whole.options, holds))
+            selection = self._whole._selection
+            return Localities(datasets, selection, skip_unknown=len(selection.localities) > 1)
+        except DataError as error:
+            return error
+
+
+def _until(localities: Mapping[str, Series], origin: Origin) -> Series | DataError:
+    name = origin.locality
+    if name not in localities:
+        return DataError(f"{name!r} has no rows under that name up to {origin.date}.")
+    try:
+        return localities[name].between(end=origin.date)
+    except DataError as error:
+        return error
+
+
+def _in_order(dates: Mapping[str, list[np.datetime64]]) -> list[Origin]:
+    origins = [Origin(name, date) for name, own in dates.items() for date in own]
+    return sorted(origins, key=lambda origin: origin.date)
+
+
+def _kept_for_rereading(source: Any) -> Any:
+    """Streams can be read only once, and the input is read with and without vintages."""
+    if isinstance(source, str) and source == "-":
+        return sys.stdin.buffer.read()
+    if not hasattr(source, "read") or hasattr(source, "columns"):
+        return source
+    content = source.read()
+    return content.encode() if isinstance(content, str) else content
+
+
+@contextmanager
+def _each_warning_once() -> Iterator[None]:
+    with warnings.catch_warnings(record=True, action="always", category=SirbayesWarning) as caught:
+        yield
+    for warning in {str(warning.message): warning for warning in caught}.values():
+        warnings.warn(warning.message, stacklevel=4)

@@ -1,0 +1,217 @@
+"""Forecasting from every origin, in parallel and resumably."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from sirbayes._checkpoints import Checkpoints, fingerprint
+from sirbayes._output import output_folder
+from sirbayes._workers import Failure, Workers, map_tasks
+from sirbayes.backtesting._calendar import Calendar
+from sirbayes.backtesting._forecaster import Issued, Task, issue_forecasts
+from sirbayes.backtesting._history import History, Origin, Vintages, read_history
+from sirbayes.backtesting._result import Backtest
+from sirbayes.data import Series
+from sirbayes.data._read import Source, open_localities
+from sirbayes.data._series import DateLike, as_day
+from sirbayes.data._table import listed
+from sirbayes.errors import DataError, ModelError, OutputError
+from sirbayes.fits._fitting import check_request
+from sirbayes.model._spec import ModelSpec
+
+type Progress = Callable[[int, int], None]
+
+_MOST_WEEKS = 52
+_SECONDS_A_FIT = {"laplace": 0.7, "nuts": 10.0}
+_SELECTING = ("localities", "population", "start", "end")
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What is asked of every origin."""
+
+    spec: ModelSpec
+    covariates: pd.DataFrame | None
+    method: Literal["nuts", "laplace"]
+    draws: int
+    seed: int
+    seed_was_given: bool
+    weeks: int
+
+    @classmethod
+    def checked(
+        cls,
+        spec: ModelSpec,
+        covariates: pd.DataFrame | None,
+        method: Literal["nuts", "laplace"],
+        draws: int,
+        seed: int | None,
+        horizon: int,
+    ) -> "Request":
+        if horizon % 7 or not 1 <= horizon // 7 <= _MOST_WEEKS:
+            raise ModelError(
+                f"The horizon is {horizon} days, but a backtest scores whole weeks. Use a "
+                f"multiple of 7, from 7 to {7 * _MOST_WEEKS}."
+            )
+        chosen = check_request(method, draws, seed)
+        return cls(spec, covariates, method, draws, chosen, seed is not None, horizon // 7)
+
+
+def checked_calendar(
+    first: DateLike | None, last: DateLike | None, every: int, latest: int | None, has_truth: bool
+) -> Calendar:
+    first_day = None if first is None else as_day(first, "first origin")
+    last_day = None if last is None else as_day(last, "last origin")
+    return Calendar(first_day, last_day, every, latest, has_truth)
+
+
+class Job:
+    """A backtest whose input has been read and found usable."""
+
+    def __init__(
+        self,
+        sources: Sequence[Source],
+        reading: Mapping[str, Any],
+        truth: Source | None,
+        calendar: Calendar,
+        request: Request,
+        workers: Workers,
+    ) -> None:
+        self.history = history = read_history(sources, calendar, **reading)
+        self._request, self._workers = request, workers
+        if not history.origins:
+            raise DataError(
+                history.unusable[0][2]
+                if history.unusable
+                else "No week in the data can be an origin. Widen --first-origin and --last-origin."
+            )
+        self._truth = history.versions if truth is None else [_read_truth(truth, reading, history)]
+        self._has_own_truth = truth is not None
+
+    def run_into(
+        self,
+        out: Path,
+        progress: Progress | None,
+        finish: Callable[[Backtest, Path], None] | None = None,
+    ) -> Backtest:
+        """Write the folder. `finish` may add to it before it replaces the earlier one."""
+        if (out / "fits").is_dir():
+            raise OutputError(
+                f"{out} is a run folder, whose summary a backtest would replace. "
+                f"Choose another, such as {out / 'backtest'}."
+            )
+        with output_folder(out) as folder:
+            checkpoints, request = Checkpoints(out), self._request
+            seed = checkpoints.seed(request.seed, was_given=request.seed_was_given)
+            self._request = replace(request, seed=seed)
+            result = self.run(progress, checkpoints)
+            result._write(folder)
+            if finish:
+                finish(result, folder)
+        checkpoints.clear()
+        return result
+
+    def run(self, progress: Progress | None, checkpoints: Checkpoints | None = None) -> Backtest:
+        origins = self.history.origins
+        outcomes: dict[Origin, Issued | Failure] = {}
+        resumed = []
+
+        def record(origin: Origin, outcome: Issued | Failure) -> None:
+            outcomes[origin] = outcome
+            if progress:
+                progress(len(outcomes), len(origins))
+
+        def remaining() -> Iterator[tuple[tuple[Origin, str], Task]]:
+            for origin, series in self.history.replay():
+                if isinstance(series, DataError):
+                    record(origin, Failure(str(series)))
+                    continue
+                task = self._task(origin, series)
+                key = fingerprint(task)
+                if stored := checkpoints and checkpoints.get(key):
+                    resumed.append(origin)
+                    record(origin, Issued.from_bytes(stored["forecasts"]))
+                else:
+                    yield (origin, key), task
+
+        seconds = len(origins) * _SECONDS_A_FIT[self._request.method]
+        with closing(
+            map_tasks(issue_forecasts, remaining(), self._workers, seconds=seconds)
+        ) as done:
+            for (origin, key), outcome in done:
+                if checkpoints and isinstance(outcome, Issued):
+                    checkpoints.put(key, {"forecasts": outcome.to_bytes()})
+                record(origin, outcome)
+        # Not in the order of finishing, so that the files do not depend on the workers.
+        ordered = {origin: outcomes[origin] for origin in origins}
+        issued = {origin: got for origin, got in ordered.items() if isinstance(got, Issued)}
+        if isinstance(last := ordered[origins[-1]], Failure) and not issued:
+            raise DataError(f"No origin gave a forecast. At {origins[-1].date}: {last.reason}")
+        return Backtest(issued, self._truth, self._description(ordered, len(resumed)))
+
+    def _task(self, origin: Origin, series: Series) -> Task:
+        asked = self._request
+        return Task(
+            series,
+            origin.date,
+            asked.weeks,
+            asked.spec,
+            asked.covariates,
+            asked.method,
+            asked.draws,
+            asked.seed,
+        )
+
+    def _description(self, outcomes: dict[Origin, Issued | Failure], resumed: int) -> dict:
+        asked, history = self._request, self.history
+        failed, unconverged = list(history.unusable), []
+        cautions: dict[str, str] = {}
+        for origin, outcome in outcomes.items():
+            if isinstance(outcome, Failure):
+                failed.append((origin.locality, origin.date, outcome.reason))
+                continue
+            cautions |= outcome.cautions
+            if outcome.problems:
+                unconverged.append((origin.locality, origin.date, "; ".join(outcome.problems)))
+        keys = ("locality", "date", "reason")
+        return {
+            "versions": {name: version(name) for name in ("sirbayes", "numpy", "scipy", "numba")},
+            "seed": asked.seed,
+            "method": asked.method,
+            "draws": asked.draws,
+            "horizon": 7 * asked.weeks,
+            "spec": asked.spec.to_dict(),
+            "vintages": isinstance(history, Vintages),
+            "truth": "given" if self._has_own_truth else "latest",
+            "origins": {
+                "count": len(outcomes) + len(history.unusable),
+                "localities": len({origin.locality for origin in outcomes}),
+                "first": history.origins[0].date,
+                "last": history.origins[-1].date,
+                "resumed": resumed,
+            },
+            "warnings": list(cautions.values()),
+            "failed": [dict(zip(keys, entry, strict=True)) for entry in failed],
+            "not_converged": [dict(zip(keys, entry, strict=True)) for entry in unconverged],
+        }
+
+
+def _read_truth(truth: Source, reading: Mapping[str, Any], history: History) -> dict[str, Series]:
+    """Read it before the fits, so that a wrong file does not cost their time."""
+    options = {name: value for name, value in reading.items() if name not in _SELECTING}
+    names = list(dict.fromkeys(origin.locality for origin in history.origins))
+    found = open_localities([truth], reading.get("localities") or None, **options)
+    # Without a column of places, a series is named after its file.
+    if len(found) == len(names) == 1 and not found.datasets[0].place_columns.names:
+        return {names[0]: found.only()}
+    if absent := [name for name in names if name not in found]:
+        raise DataError(
+            f"The truth has no rows for {listed(absent)}; it has {listed(found)}. Use the same "
+            "names as in the data, or leave those out with --locality."
+        )
+    return {name: found[name] for name in names}

@@ -1,0 +1,132 @@
+"""`sirbayes backtest`: forecast from past dates and score the forecasts."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sirbayes.cli._console import EXIT_UNRELIABLE, progress_bar, say, tell
+from sirbayes.cli._data_options import DataArguments, data_options
+from sirbayes.cli._model_options import ModelArguments, model_options
+from sirbayes.cli._worker_options import worker_options
+
+if TYPE_CHECKING:
+    from sirbayes._workers import Workers
+    from sirbayes.backtesting import Backtest
+
+_MOST_LISTED = 5
+
+
+@click.command("backtest", short_help="Score the forecasts that past data would have given.")
+@click.option("--out", type=Path, metavar="DIR", required=True, help="The folder for the results.")
+@click.option(
+    "--horizon",
+    type=int,
+    metavar="DAYS",
+    default=28,
+    show_default=True,
+    help="Days to forecast, in whole weeks.",
+)
+@click.option("--first-origin", metavar="DATE", help="Forecast from no earlier than this.")
+@click.option("--last-origin", metavar="DATE", help="Forecast from no later than this.")
+@click.option("--every", type=int, metavar="WEEKS", default=1, help="Weeks between origins.")
+@click.option("--origins", type=int, metavar="N", help="Keep only each locality's latest N.")
+@click.option(
+    "--truth",
+    metavar="FILE",
+    help="Score against these counts, read with the same flags. By default, the latest in DATA.",
+)
+@click.option("--lang", type=click.Choice(["en", "pt"]), default="en", help="Of the report.")
+@model_options(method="laplace")
+@worker_options
+@data_options
+def command(
+    data: DataArguments,
+    model: ModelArguments,
+    workers: "Workers",
+    out: Path,
+    horizon: int,
+    first_origin: str | None,
+    last_origin: str | None,
+    every: int,
+    origins: int | None,
+    truth: str | None,
+    lang: str,
+) -> None:
+    """Fit and forecast from past dates, and score the forecasts against what followed.
+
+    With an as_of column, each vintage is one origin and sees only its own rows. Otherwise the end
+    of each week is an origin, and later rows are hidden. The same command resumes if stopped.
+
+    Writes forecasts.csv (hubverse layout), scores.csv, skill.csv, references.csv, summary.json,
+    report.html and figures/.
+
+    \b
+    Examples:
+      sirbayes backtest caso.csv --locality Aracaju --out runs/skill
+      sirbayes backtest caso.csv --locality SP --locality RJ --every 4 --out runs/skill
+      sirbayes backtest vintages.csv --population people.csv --truth final.csv --out runs/hub
+    """
+    from sirbayes.backtesting._job import Job, Request, checked_calendar
+
+    spec, covariates = model.load_spec(), model.read_covariates()
+    draws = model.draws or 1000
+    request = Request.checked(spec, covariates, model.method, draws, model.seed, horizon)
+    calendar = checked_calendar(first_origin, last_origin, every, origins, truth is not None)
+    reading = data.options | {"localities": data.localities}
+    job = Job(data.sources, reading, truth, calendar, request, workers)
+    planned = job.history.origins
+    tell(f"Fits to make: {len(planned):,}, from {planned[0].date} to {planned[-1].date}.")
+
+    def add_report(result: "Backtest", folder: Path) -> None:
+        from sirbayes.report._backtest_page import write_backtest_report
+
+        write_backtest_report(result, folder, lang)
+
+    with progress_bar("Forecasting") as progress:
+        result = job.run_into(out, progress, add_report)
+    _warn(result.summary)
+    _print(result.summary)
+    say(f"Results are in {out}; open {out / 'report.html'}")
+    if result.summary["failed"] or result.summary["not_converged"]:
+        click.get_current_context().exit(EXIT_UNRELIABLE)
+
+
+def _warn(summary: dict[str, Any]) -> None:
+    if resumed := summary["origins"]["resumed"]:
+        tell(f"Fits kept from an interrupted backtest: {resumed:,}.")
+    for note in summary["warnings"]:
+        tell(f"Warning: {note}")
+    for key, label in (("failed", "Failed"), ("not_converged", "Not converged, but scored")):
+        for entry in summary[key][:_MOST_LISTED]:
+            when = f" at {entry['date']}" if entry["date"] else ""
+            tell(f"{label}: {entry['locality']}{when}: {entry['reason']}")
+        if len(summary[key]) > _MOST_LISTED:
+            tell(f"summary.json lists {len(summary[key]) - _MOST_LISTED:,} more.")
+
+
+def _print(summary: dict[str, Any]) -> None:
+    rows = [["Target", "Model", "Scored", "Relative WIS", "Log scale", "In 50%", "In 95%", "Bias"]]
+    styles = {
+        "n": ",",
+        "relative_wis": ".3f",
+        "relative_log_wis": ".3f",
+        "coverage_50": ".0%",
+        "coverage_95": ".0%",
+        "bias": "+.2f",
+    }
+    for row in summary["skill"]:
+        cells = ("-" if row[key] is None else format(row[key], how) for key, how in styles.items())
+        rows.append([row["target"], row["model"], *cells])
+    if summary["skill"]:
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        for row in rows:
+            names = map(str.ljust, row[:2], widths)
+            say("  ".join([*names, *map(str.rjust, row[2:], widths[2:])]))
+        say("Relative WIS below 1 beats the naive forecast, that each week repeats the last.")
+    targets = summary["targets"]
+    say(f"Weekly targets: {targets['forecast']:,} forecast, {targets['scored']:,} scored.")
+    if targets["unobserved"]:
+        say(f"  {targets['unobserved']:,} are not fully reported; --truth FILE can supply them.")
+    if targets["negative"]:
+        say(f"  {targets['negative']:,} have a negative total, after a correction.")
