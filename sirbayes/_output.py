@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 _STAGING = ".staging"
 _COMPLETE = ".complete"  # a finished set of results that is being moved into place
 _REPLACED = ".replaced"
+_RETIRED = ".retired"  # lists what the new results make obsolete
 
 
 @contextmanager
@@ -65,10 +67,36 @@ def output_folder(out: str | os.PathLike[str]) -> Iterator[Path]:
             staging.mkdir()
             try:
                 yield staging
+                _spare_other_work(out, staging)
                 staging.rename(out / _COMPLETE)
             finally:
                 shutil.rmtree(staging, ignore_errors=True)
                 _publish(out)
+
+
+def _spare_other_work(out: Path, staging: Path) -> None:
+    """Refuse to replace a run's summary with another command's, or a folder of the user's."""
+    if (out / "summary.json").exists():
+        is_run = (out / "fits").is_dir() and not (staging / "fits").is_dir()
+        if is_run and (staging / "summary.json").exists():
+            raise OutputError(
+                f"{out} is a run folder, whose summary.json these results would replace. "
+                "Pass another --out."
+            )
+        return
+    for entry in staging.iterdir():
+        target = out / entry.name
+        if target.is_dir() and any(target.iterdir()):
+            raise OutputError(
+                f"{target} would be replaced, but sirbayes did not write it. Move it, or pass "
+                "another --out."
+            )
+
+
+def retire(staging: Path, *names: str) -> None:
+    """Have these entries of the output folder go when `staging` is published, and not before."""
+    with (staging / _RETIRED).open("a") as file:
+        file.writelines(f"{name}\n" for name in names)
 
 
 def finish_publishing(out: Path) -> None:
@@ -96,6 +124,11 @@ def _publish(out: Path) -> None:
         return
     replaced = out / _REPLACED
     replaced.mkdir(exist_ok=True)
+    if (retired := complete / _RETIRED).exists():
+        for entry in list(out.iterdir()):
+            if entry.name in retired.read_text().splitlines():
+                entry.rename(replaced / uuid.uuid4().hex)
+        retired.unlink()
     # summary.json goes last: a reader that sees the new one sees the files it describes.
     for entry in sorted(complete.iterdir(), key=lambda entry: entry.name == "summary.json"):
         target = out / entry.name
@@ -108,20 +141,45 @@ def _publish(out: Path) -> None:
 
 def csv_text(table: "pd.DataFrame", *, header: bool = True, digits: int = 10) -> str:
     """Render a table with ISO dates, `digits` significant digits and no live formulas."""
-    safe = table.copy(deep=False)
-    for name, column in table.items():
-        if column.dtype.kind == "O":
-            texts = (text for text in column.unique() if isinstance(text, str))
-            changes = {text: spreadsheet_text(text) for text in texts}
-            if any(text != changed for text, changed in changes.items()):
-                safe[name] = column.astype(object).replace(changes)
-    return safe.to_csv(
-        index=False,
-        header=header,
-        float_format=f"%.{digits}g",
-        date_format="%Y-%m-%d",
-        lineterminator="\n",
-    )
+    # One format string for each row is ten times as fast as `DataFrame.to_csv`.
+    columns = [_cells(column, f"%.{digits}g") for _, column in table.items()]
+    row = ",".join(style for style, _ in columns) + "\n"
+    first = ",".join(_text_cell(str(name)) for name in table.columns) + "\n" if header else ""
+    return first + "".join(map(row.__mod__, zip(*(cells for _, cells in columns), strict=True)))
+
+
+def _cells(column: "pd.Series", number_style: str) -> tuple[str, list[Any]]:
+    """Return a column's values, and the %-format that writes one."""
+    import numpy as np
+
+    if column.dtype.kind == "f":
+        numbers = column.to_numpy(float, na_value=np.nan)
+        if not np.isnan(numbers).any():
+            return number_style, numbers.tolist()
+        return "%s", [number_style % x if x == x else "" for x in numbers.tolist()]
+    if column.dtype == object:
+        pairs = zip(column.tolist(), column.isna().tolist(), strict=True)
+        return "%s", ["" if missing else _cell(value) for value, missing in pairs]
+    codes, values = column.factorize()
+    if column.dtype.kind == "M":
+        texts = np.datetime_as_string(values.tz_localize(None).to_numpy(), "D").tolist()
+    else:
+        texts = [_cell(value) for value in values]
+    return "%s", np.array([*texts, ""], dtype=object)[codes].tolist()  # -1 is missing
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return _text_cell(value)
+    return value.isoformat()[:10] if hasattr(value, "isoformat") else _quote_if_needed(str(value))
+
+
+def _text_cell(text: str) -> str:
+    return _quote_if_needed(spreadsheet_text(text))
+
+
+def _quote_if_needed(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",\r\n]', text) else text
 
 
 def write_csv(table: "pd.DataFrame", path: Path, *, digits: int = 10) -> None:

@@ -34,6 +34,11 @@ class Workers:
             return self.count or len(os.sched_getaffinity(0))
         return self.count or os.cpu_count() or 1
 
+    def stay_in_process(self, seconds: float) -> bool:
+        """Whether this much work is done sooner without starting any worker."""
+        too_little = self.count is None and seconds < _WORTH_STARTING
+        return self.scheduler is None and (self.local_count == 1 or too_little)
+
 
 @dataclass(frozen=True)
 class Failure:
@@ -58,8 +63,7 @@ def map_tasks[K, T, R](
     worker, runs in this process, where there is no time limit. Close the generator
     (`contextlib.closing`) to stop the workers early.
     """
-    too_little = workers.count is None and seconds < _WORTH_STARTING
-    if workers.scheduler is None and (workers.local_count == 1 or too_little):
+    if workers.stay_in_process(seconds):
         for label, task in tasks:
             yield label, attempt(function, task)
         return

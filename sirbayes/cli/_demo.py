@@ -5,7 +5,8 @@ from pathlib import Path
 import click
 
 from sirbayes._bundled_files import bundled_folder
-from sirbayes.cli._console import say
+from sirbayes._workers import Workers
+from sirbayes.cli._console import language_option, say
 from sirbayes.cli._data_options import DataArguments
 from sirbayes.cli._fit import fit_and_show
 from sirbayes.cli._model_options import ModelArguments
@@ -22,7 +23,8 @@ _POPULATION_OF_CHINA = 1_411_778_724  # the census of 2020
     show_default=True,
     help="The run folder to write.",
 )
-def command(out: Path) -> None:
+@language_option
+def command(out: Path, lang: str) -> None:
     """Fit the default model to daily cases and deaths in China, January to April 2020.
 
     \b
@@ -37,4 +39,5 @@ def command(out: Path) -> None:
     )
     source = str(bundled_folder("data") / "china_2020.csv")
     options = {"population": _POPULATION_OF_CHINA, "active_column": "none"}
-    fit_and_show(DataArguments((source,), ("China",), options), ModelArguments(seed=1), out)
+    data = DataArguments((source,), ("China",), options)
+    fit_and_show(data, ModelArguments(seed=1), Workers(), out, lang=lang)

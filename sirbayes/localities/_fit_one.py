@@ -1,40 +1,42 @@
-"""A run of one locality: in this process, with its chains on every core."""
+"""Fitting one locality of a run: the task that workers are given."""
 
-import os
 from collections.abc import Callable
-from pathlib import Path
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from sirbayes._output import output_folder
 from sirbayes.data import Series
-from sirbayes.localities._outcome import outcome_of
+from sirbayes.localities._outcome import Outcome, outcome_of
 from sirbayes.localities._request import Request
-from sirbayes.localities._writing import write_outcomes
 from sirbayes.model._prepare import prepare
 
+if TYPE_CHECKING:
+    from sirbayes.localities._pooling import Trend
 
-def fit_one(
-    series: Series,
-    out: str | os.PathLike[str],
-    request: Request,
-    cores: int | None,
-    progress: Callable[[int, int], None] | None,
-    finish: Callable[[Path], None],
-) -> None:
-    """Write the run folder. `finish` may add to it before it replaces the earlier one."""
-    design = prepare(series, request.spec, request.covariates)
-    with output_folder(out) as folder:
-        # Only now, so that bad input and a busy folder are refused before the slow imports.
-        from sirbayes.fits._fit import Fit
-        from sirbayes.inference._infer import infer
 
+@dataclass(frozen=True)
+class Task:
+    series: Series
+    request: Request
+    cores: int = 1
+    trend: "Trend | None" = None  # of its group, when pooling in two stages
+
+
+def fit_one(task: Task, progress: Callable[[int, int], None] | None = None) -> Outcome:
+    # Imported here because the process that hands out tasks never needs Numba.
+    from sirbayes.fits._fit import Fit
+    from sirbayes.inference._infer import infer
+
+    series, request = task.series, task.request
+    spec, covariates = request.spec, request.covariates
+    method, seed, draws = request.method, request.seed, request.draws
+    if task.trend is not None:
+        from sirbayes.localities._pooling import fit_with_trend
+
+        fit = fit_with_trend(series, task.trend, spec, covariates, method, seed, draws)
+    else:
+        design = prepare(series, spec, covariates)
         (posterior,) = infer(
-            [design],
-            request.method,
-            request.seed,
-            draws=request.draws,
-            cores=cores,
-            progress=progress,
+            [design], method, seed, draws=draws, cores=task.cores, progress=progress
         )
-        outcome = outcome_of(Fit(posterior), request)
-        write_outcomes(folder, request.description(), [(series.locality, outcome)])
-        finish(folder)
+        fit = Fit(posterior)
+    return outcome_of(fit, request)

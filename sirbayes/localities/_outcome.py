@@ -1,5 +1,6 @@
 """One locality's share of a run folder, as bytes that can travel from a worker."""
 
+import json
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -23,20 +24,30 @@ COLUMNS = {
 class Outcome:
     summary: dict[str, Any]
     rows: dict[str, bytes] = field(default_factory=dict)  # by table, with no header
-    fit_file: bytes = b""
+    fit_file: bytes = b""  # empty if a checkpoint holds it
 
     @classmethod
     def failed(cls, reason: object) -> "Outcome":
         return cls({"status": "failed", "reason": str(reason)})
 
+    def to_parts(self) -> dict[str, bytes]:
+        return {"summary": json.dumps(self.summary).encode(), **self.rows}
+
+    @classmethod
+    def from_parts(cls, parts: dict[str, bytes]) -> "Outcome":
+        return cls(json.loads(parts["summary"]), {name: parts[name] for name in COLUMNS})
+
 
 def outcome_of(fit: "Fit", request: Request) -> Outcome:
     from sirbayes.fits._file import fit_bytes
 
+    classical = fit.classical()
+    if request.size == "large":
+        classical = classical[classical["method"] == "cori"]
     tables = {
         "estimates.csv": fit.estimates(),
         "forecast.csv": fit.forecast(request.horizon),
-        "classical.csv": fit.classical(),
+        "classical.csv": classical,
         "observed.csv": fit.data.to_frame(),
     }
     digits = 7 if request.size == "single" else 5

@@ -10,7 +10,10 @@ from sirbayes.errors import ModelError
 from sirbayes.fits._fitting import check_request
 from sirbayes.model._spec import ModelSpec
 
+type Pool = Literal["joint", "two-stage"]
+
 LARGE_RUN = 300  # localities; beyond this a run stores less of each
+MOST_JOINT = 40
 
 _LONGEST_HORIZON = 730
 _PACKAGES = ("sirbayes", "numpy", "scipy", "numba", "pandas", "xarray")
@@ -28,6 +31,7 @@ class Request:
     seed_was_given: bool
     horizon: int
     size: Literal["single", "several", "large"]
+    pool: Pool | None
 
     @classmethod
     def checked(
@@ -39,6 +43,7 @@ class Request:
         draws: int | None,
         seed: int | None,
         horizon: int,
+        pool: bool | Pool = False,
     ) -> "Request":
         is_large = n_localities > LARGE_RUN
         if draws is None:
@@ -47,7 +52,8 @@ class Request:
             raise ModelError(f"The horizon is {horizon} days; use 1 to {_LONGEST_HORIZON}.")
         chosen = check_request(method, draws, seed)
         size: Any = "large" if is_large else "several" if n_localities > 1 else "single"
-        return cls(spec, covariates, method, draws, chosen, seed is not None, horizon, size)
+        form = _pool_form(pool, n_localities)
+        return cls(spec, covariates, method, draws, chosen, seed is not None, horizon, size, form)
 
     def description(self) -> dict[str, Any]:
         """Return the run's own part of `summary.json`."""
@@ -58,6 +64,22 @@ class Request:
             "method": self.method,
             "draws": self.draws,
             "horizon": self.horizon,
+            "pool": self.pool,
             "covariates": [name for name in covariates if name not in ("date", "locality")],
             "spec": self.spec.to_dict(),
         }
+
+
+def _pool_form(pool: bool | Pool, n_localities: int) -> Pool | None:
+    if not pool:
+        return None
+    if pool not in (True, "joint", "two-stage"):
+        raise ModelError(f"pool is {pool!r}; use True, False, 'joint' or 'two-stage'.")
+    if n_localities < 2:
+        raise ModelError("Pooling needs two or more localities. Add some, or leave --pool out.")
+    if pool == "joint" and n_localities > MOST_JOINT:
+        raise ModelError(
+            f"A joint fit takes up to {MOST_JOINT} localities, not {n_localities:,}. Choose fewer "
+            "with --locality, or use --pool-form two-stage."
+        )
+    return "two-stage" if pool == "two-stage" or n_localities > MOST_JOINT else "joint"

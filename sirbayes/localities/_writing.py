@@ -1,14 +1,26 @@
 """Putting outcomes together as a run folder, one at a time so that memory stays flat."""
 
 import json
-from collections.abc import Iterable
-from contextlib import ExitStack
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from sirbayes._output import output_folder, retire
 from sirbayes.localities._outcome import COLUMNS, Outcome
 
 FORMAT = 1
+
+
+@contextmanager
+def run_folder(out: str | os.PathLike[str]) -> Iterator[Path]:
+    """`output_folder` for a run: an earlier run's report never outlives its numbers."""
+    with output_folder(out) as folder:
+        if (Path(out) / "summary.json").exists():
+            pages = [page.name for page in Path(out).glob(f"report-*{'[0-9a-f]' * 10}.html")]
+            retire(folder, "report.html", "figures", *pages)
+        yield folder
 
 
 def write_outcomes(
@@ -30,6 +42,7 @@ def write_outcomes(
                 # Where its rows are, so that one locality is read without scanning gigabytes.
                 spans = {n: [tables[n].tell(), tables[n].write(r)] for n, r in outcome.rows.items()}
                 entry = entry | {"bytes": spans}
+            if outcome.fit_file:
                 (folder / entry["file"]).write_bytes(outcome.fit_file)
             summary.write(f"{separator}  {_json(locality)}: {_json(entry)}")
             separator = ",\n"

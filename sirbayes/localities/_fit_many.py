@@ -1,0 +1,211 @@
+"""`sirbayes.fit_many`: from the series of one locality or thousands to a run folder."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+from sirbayes._checkpoints import FOLDER, Checkpoints
+from sirbayes._output import retire
+from sirbayes._workers import Failure, Workers
+from sirbayes.data import Series, read_all
+from sirbayes.errors import DataError, FitError, SirbayesError, SirbayesWarning
+from sirbayes.localities._batch import Batch, Progress
+from sirbayes.localities._fit_one import Task, fit_one
+from sirbayes.localities._outcome import Outcome, outcome_of
+from sirbayes.localities._request import Pool, Request
+from sirbayes.localities._run import Run, open_run
+from sirbayes.localities._writing import run_folder, write_outcomes
+from sirbayes.model._covariates import CovariatesLike, read_covariates
+from sirbayes.model._prepare import prepare
+from sirbayes.model._spec import ModelLike, load_spec
+
+
+def fit_many(
+    data: Mapping[str, Series] | Iterable[Series],
+    model: ModelLike = "sirm",
+    *,
+    out: str | os.PathLike[str],
+    settings: Mapping[str, Any] | None = None,
+    covariates: CovariatesLike | None = None,
+    method: Literal["nuts", "laplace"] = "nuts",
+    draws: int | None = None,
+    seed: int | None = None,
+    horizon: int = 28,
+    pool: bool | Pool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    time_limit: float = Workers.time_limit,
+    progress: Callable[[int, int], None] | None = None,
+) -> Run:
+    """Fit every locality, and write a run folder. Repeating an interrupted call resumes it.
+
+    Parameters
+    ----------
+    data : mapping or list of Series
+        From `sirbayes.read_all` or `sirbayes.read`. A path or DataFrame is read for you.
+    model, settings, covariates, method, seed
+        As in `sirbayes.fit`, which gives each locality the same numbers unless they are pooled.
+    out : path
+        The run folder. `sirbayes.report.write_report(out)` adds the report.
+    draws : int, optional
+        By default 1,000, or 500 for more than 300 localities.
+    horizon : int
+        Days to forecast.
+    pool : bool, "joint" or "two-stage"
+        Let localities share a transmission trend. True is joint for up to 40, else two-stage.
+    workers : int, optional
+        Local processes; by default one for each core.
+    scheduler : str, optional
+        The address of a Dask cluster to use instead.
+    time_limit : float
+        Seconds after which a worker gives up on one locality.
+    progress : callable, optional
+        Called with the localities done and wanted; for a single or joint fit, with the draws.
+
+    Raises
+    ------
+    SirbayesError
+        If no locality can be fitted. Otherwise those that fail are listed in `Run.failed`.
+
+    Warns
+    -----
+    SirbayesWarning
+        If a locality failed or did not converge.
+    """
+    spec, where = load_spec(model, settings), Workers(workers, scheduler, time_limit)
+    table = None if covariates is None else read_covariates(covariates)
+    places = _by_name(data)
+    request = Request.checked(len(places), spec, table, method, draws, seed, horizon, pool)
+    write_run(places, out, request, where, progress or (lambda *_: None), lambda _: None)
+    run = open_run(out)
+    unsound = [name for name, e in run.summary["localities"].items() if e["status"] != "ok"]
+    if unsound:
+        warnings.warn(
+            f"Of {len(places):,} localities, {len(run.failed):,} failed and "
+            f"{len(unsound) - len(run.failed):,} did not converge, such as {unsound[0]!r}. "
+            "`Run.failed` and `Run.summary` say why.",
+            SirbayesWarning,
+            stacklevel=2,
+        )
+    return run
+
+
+def _by_name(data: Any) -> Mapping[str, Series]:
+    if isinstance(data, Mapping):
+        return data
+    listed = [data] if isinstance(data, Series) else data
+    if isinstance(listed, str | os.PathLike) or hasattr(listed, "columns"):
+        return read_all(data)
+    places: dict[str, Series] = {}
+    for series in listed:
+        if not isinstance(series, Series):
+            raise DataError(f"{series!r} is not a Series. Read it with `sirbayes.read_all` first.")
+        if places.setdefault(series.locality, series) is not series:
+            raise DataError(
+                f"Two series are called {series.locality!r}. Pass a dict to give each its own name."
+            )
+    return places
+
+
+def write_run(
+    places: Mapping[str, Series],
+    out: str | os.PathLike[str],
+    request: Request,
+    workers: Workers,
+    progress: Progress,
+    finish: Callable[[Path], None],
+) -> None:
+    """Do the work of `fit_many`. `finish` may add to the folder before it replaces the last."""
+    readable, unreadable = _read(places)
+    _require_one_fittable(readable, unreadable, request, len(places))
+    with run_folder(out) as folder:
+        if request.size == "single" and workers.scheduler is None:
+            ((name, series),) = readable.items()
+            outcome = fit_one(Task(series, request, workers.local_count), progress)
+            write_outcomes(folder, request.description(), [(name, outcome)])
+        elif request.pool == "joint":
+            outcomes = _joint_outcomes(list(places), readable, unreadable, request, progress)
+            write_outcomes(folder, request.description(), outcomes)
+        else:
+            checkpoints = Checkpoints(out)
+            seed = checkpoints.seed(request.seed, was_given=request.seed_was_given)
+            request = replace(request, seed=seed)
+            batch = Batch(request, workers, checkpoints)
+            batch.failures |= {name: Failure(str(error)) for name, error in unreadable.items()}
+            try:
+                batch.fit(readable, progress)
+                if len(batch.failures) == len(places):
+                    name, failure = next(iter(batch.failures.items()))
+                    raise _none_fitted(len(places), name, FitError(failure.reason))
+                outcomes = ((name, batch.outcome(name, folder)) for name in places)
+                write_outcomes(folder, request.description(), outcomes)
+            except KeyboardInterrupt as stop:
+                stop.add_note("Repeat the command to go on from the fits that have finished.")
+                raise
+            # After a crash or a stall, repeating the command retries only what is missing.
+            if not any(failure.passing for failure in batch.failures.values()):
+                retire(folder, FOLDER)
+        finish(folder)
+
+
+def _read(places: Mapping[str, Series]) -> tuple[dict[str, Series], dict[str, SirbayesError]]:
+    readable: dict[str, Series] = {}
+    unreadable: dict[str, SirbayesError] = {}
+    for name in places:
+        try:
+            series = places[name]
+        except SirbayesError as error:
+            unreadable[name] = error
+            continue
+        if not (isinstance(name, str) and isinstance(series, Series)):
+            raise DataError(f"The entry {name!r} is not a name and a Series. Use `read_all`.")
+        readable[name] = series if series.locality == name else replace(series, locality=name)
+    return readable, unreadable
+
+
+def _require_one_fittable(
+    readable: dict[str, Series], unreadable: dict[str, SirbayesError], request: Request, count: int
+) -> None:
+    """Refuse hopeless input before the slow imports, and before any folder is made."""
+    errors = dict(unreadable)
+    for name, series in readable.items():
+        try:
+            prepare(series, request.spec, request.covariates)
+            return
+        except SirbayesError as error:
+            errors[name] = error
+    if not errors:
+        raise DataError("There are no localities to fit. Pass at least one series.")
+    raise _none_fitted(count, *next(iter(errors.items())))
+
+
+def _none_fitted(count: int, name: str, error: SirbayesError) -> SirbayesError:
+    if count == 1:
+        return error
+    kind = DataError if isinstance(error, DataError) else FitError
+    return kind(f"None of the {count:,} localities can be fitted. For {name!r}: {error}")
+
+
+def _joint_outcomes(
+    names: list[str],
+    readable: dict[str, Series],
+    unreadable: dict[str, SirbayesError],
+    request: Request,
+    progress: Progress,
+) -> Iterator[tuple[str, Outcome]]:
+    from sirbayes.localities._pooling import fit_pooled
+
+    members = [readable[name] for name in sorted(readable)]  # the input's order must not matter
+    options = (request.spec, request.covariates, request.method, request.seed, request.draws)
+    fits = {**fit_pooled(members, *options, progress), **unreadable}
+    if all(isinstance(fit, SirbayesError) for fit in fits.values()):
+        raise _none_fitted(len(names), names[0], FitError(fits[names[0]]))
+    for name in names:
+        fit = fits.pop(name)  # so that its daily paths are freed
+        if isinstance(fit, SirbayesError):
+            yield name, Outcome.failed(fit)
+        else:
+            yield name, outcome_of(fit, request)
