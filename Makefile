@@ -2,7 +2,7 @@
 UV := $(shell command -v uv 2>/dev/null || echo .tools/bin/uv)
 BIN := .venv/bin
 
-.PHONY: install demo test lint
+.PHONY: install demo test lint notebooks check-install
 
 install: .venv/.installed
 
@@ -25,3 +25,10 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The two below take minutes, so CI runs them and `make test` does not.
+notebooks: install
+	$(BIN)/pytest tests/test_notebooks.py -m ci_only
+
+check-install: install
+	UV=$(abspath $(UV)) $(BIN)/pytest tests/test_packaging.py -m ci_only

@@ -60,7 +60,8 @@ class Chart:
     """Add layers, then draw. Layers with one label share a legend entry.
 
     `unit` labels the vertical axis, which starts at 0 and ends above the data or at `ceiling`,
-    whichever is lower. `level` draws a reference line. With `percent`, values are shares.
+    whichever is lower. `level` draws a reference line. With `percent`, values are shares; with
+    `persons`, the axis has whole numbers. A `flag` is a warning beside the title.
     """
 
     t: Language
@@ -69,6 +70,8 @@ class Chart:
     level: float | None = None
     ceiling: float = math.inf
     percent: bool = False
+    persons: bool = False
+    flag: str = ""
     bands: list[Band] = field(default_factory=list)
     lines: list[Line] = field(default_factory=list)
     marks: list[Marks] = field(default_factory=list)
@@ -137,10 +140,10 @@ class Chart:
         """Round values from 0 to the top of the axis, with their labels."""
         heights = np.concatenate(
             [
-                [1.25 * (self.level or 0)],
+                [1.25 * (self.level or 0), 3.1 * self.persons],
                 *(band.quantiles["q95"] for band in self.bands),
                 *(line.values for line in self.lines if not line.minor),
-                *(marks.values for marks in self.marks if not marks.doubted),
+                *(1.03 * marks.values for marks in self.marks if not marks.doubted),
             ]
         )
         top = min(heights[np.isfinite(heights)].max(), self.ceiling) or 1.0

@@ -19,7 +19,7 @@ _PERIOD: dict[str, Any] = {"facecolor": "#F6F7F9", "hatch": "////", "edgecolor":
 
 @styled
 def draw_chart(chart: Chart, ax: Axes | None = None, place: str | None = None) -> Axes:
-    """Draw on `ax`, or on a new figure. `place` goes before the title."""
+    """Draw on `ax`, or on a new figure. `place` is the title."""
     ax = axes_or_new(ax)
     legend: dict[str, Any] = {}
     for band in chart.bands:
@@ -52,8 +52,8 @@ def draw_chart(chart: Chart, ax: Axes | None = None, place: str | None = None) -
     ax.set_xlim(*(mdates.date2num(_dates(np.array([first, last]))) + np.array([-0.5, 0.5])))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda v, _: chart.tick_text(v, max(ticks))))
     _date_axis(ax, chart)
-    ax.set_ylabel(chart.unit)
-    ax.set_title(f"{place}: {chart.title}" if place else chart.title)
+    ax.set_ylabel(f"{chart.title}\n{chart.unit}")
+    ax.set_title(" · ".join(filter(None, [place, chart.flag])))
     below_dates = ax.transAxes + ScaledTranslation(0, -0.42, ax.figure.dpi_scale_trans)
     ax.legend(
         legend.values(),
@@ -81,7 +81,9 @@ def _draw_marks(ax: Axes, marks: Marks, top: float, dense: bool) -> Line2D:
     starts = _dates(marks.days - marks.lengths + 1)
     ax.hlines(marks.values[~single], starts[~single], dates[~single], colour, lw=2, zorder=3)
     size = 1.6 if dense else 3
-    (dots,) = ax.plot(dates[single], marks.values[single], "o", color=colour, ms=size, mew=0)
+    (dots,) = ax.plot(
+        dates[single], marks.values[single], "o", color=colour, ms=size, mew=0, zorder=3
+    )
     dots.set_label(label)
     return dots if single.any() else Line2D([], [], color=colour, lw=2)
 

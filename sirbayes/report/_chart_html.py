@@ -54,9 +54,10 @@ def chart_html(chart: Chart, caption: str = "", *, interactive: bool = True) -> 
         tabindex=0 if interactive else None,
         data_readout=_readout(chart, keys) if interactive else None,
     )  # fmt: skip
+    flag = tag("span.trend.unreliable", chart.flag) if chart.flag else None
     return tag(
         "figure.chart",
-        tag("h3", chart.title, " ", tag("small", chart.unit)),
+        tag("h3", chart.title, " ", tag("small", chart.unit), flag),
         plot,
         tag("div.legend", _legend(chart, keys, interactive)),
         tag("figcaption", caption) if caption else None,
@@ -119,7 +120,7 @@ class _Frame:
             yield tag("path", d=dots, stroke=colour, stroke_width=8)
             yield tag("path", d=dots, stroke="#fff", stroke_width=4.5)
         else:
-            x, y = self.x(days).tolist(), self.y(layer.values).tolist()
+            x, y = self.x(days).tolist(), self.y(layer.values).clip(max=_HEIGHT - 6).tolist()
             bars = "".join(
                 f"M{a} {b}h{2 - 2 * length or '.01'}"
                 for a, b, length in zip(x, y, layer.lengths.tolist(), strict=True)

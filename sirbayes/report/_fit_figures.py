@@ -9,11 +9,9 @@ from matplotlib.axes import Axes
 from sirbayes._text import did_you_mean
 from sirbayes.errors import ModelError
 from sirbayes.report import _locality_charts as charts
-from sirbayes.report._chart import Chart
 from sirbayes.report._chart_axes import draw_chart
 from sirbayes.report._language import Language, language
 from sirbayes.report._results import Results
-from sirbayes.report._verdict import trend, trend_words
 
 if TYPE_CHECKING:
     from sirbayes.fits import Fit
@@ -24,7 +22,9 @@ def plot_rt(
 ) -> Axes:
     """Draw Rt with its 50% and 90% bands, over the `classical` estimates, which lag it."""
     results = Results.of_fit(fit)
-    return _draw(charts.rt_chart(language(lang), results, classical=classical), results, ax)
+    return draw_chart(
+        charts.rt_chart(language(lang), results, classical=classical), ax, fit.locality
+    )
 
 
 def plot_beta(
@@ -32,14 +32,16 @@ def plot_beta(
 ) -> Axes:
     """Draw the transmission rate with its 50% and 90% bands."""
     results = Results.of_fit(fit)
-    return _draw(charts.beta_chart(language(lang), results, classical=classical), results, ax)
+    return draw_chart(
+        charts.beta_chart(language(lang), results, classical=classical), ax, fit.locality
+    )
 
 
 def plot_fatality(fit: "Fit", ax: Axes | None = None, *, lang: str = "en") -> Axes:
     """Draw the share of infections that end in death, for a fit that used deaths."""
     results = Results.of_fit(fit)
     _series(results, "deaths")
-    return _draw(charts.fatality_chart(language(lang), results), results, ax)
+    return draw_chart(charts.fatality_chart(language(lang), results), ax, fit.locality)
 
 
 def plot_fit(
@@ -47,7 +49,9 @@ def plot_fit(
 ) -> Axes:
     """Draw reported `"cases"`, `"deaths"` or `"active"` against the model; by default the first."""
     results = Results.of_fit(fit)
-    return _draw(charts.fit_chart(language(lang), results, _series(results, series)), results, ax)
+    return draw_chart(
+        charts.fit_chart(language(lang), results, _series(results, series)), ax, fit.locality
+    )
 
 
 def plot_forecast(
@@ -65,7 +69,7 @@ def plot_forecast(
     """
     results = Results.of_fit(fit, fit.forecast() if forecast is None else forecast)
     chart = charts.forecast_chart(language(lang), results, _series(results, series))
-    return _draw(chart, results, ax)
+    return draw_chart(chart, ax, fit.locality)
 
 
 def every_figure(t: Language, results: Results) -> Iterator[tuple[str, Axes]]:
@@ -78,7 +82,9 @@ def every_figure(t: Language, results: Results) -> Iterator[tuple[str, Axes]]:
     for name in results.reports:
         named[name] = charts.fit_chart(t, results, name)
         named[f"{name}-forecast"] = charts.forecast_chart(t, results, name)
-    return ((name, _draw(chart, results)) for name, chart in named.items() if not chart.is_empty)
+    for name, chart in named.items():
+        if not chart.is_empty:
+            yield name, draw_chart(chart, place=results.locality)
 
 
 def _series(results: Results, name: str | None) -> str:
@@ -89,10 +95,3 @@ def _series(results: Results, name: str | None) -> str:
             f"{' and '.join(fitted)}.{did_you_mean(name, fitted)}"
         )
     return name or fitted[0]
-
-
-def _draw(chart: Chart, results: Results, ax: Axes | None = None) -> Axes:
-    # A figure travels without its report, so it carries its own warning.
-    tone, label, _ = trend_words(chart.t)[trend(results.summary)]
-    flag = f" ({label.upper()})" if tone == "unreliable" else ""
-    return draw_chart(chart, ax, results.locality + flag)

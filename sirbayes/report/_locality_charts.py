@@ -1,5 +1,7 @@
 """The charts of one locality, for its page and for the Matplotlib functions alike."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +10,7 @@ from sirbayes.report._chart import Chart
 from sirbayes.report._language import Language
 from sirbayes.report._palette import BLUE, GREEN, INK, METHOD_LINES, ORANGE, PURPLE, VERMILION
 from sirbayes.report._results import Reports, Results
+from sirbayes.report._verdict import trend, trend_words
 
 RECENT_DAYS = 84
 _DAYS_BEFORE_FORECAST = 42
@@ -26,7 +29,7 @@ def series_unit(t: Language, name: str) -> str:
 def rt_chart(t: Language, results: Results, *, classical: bool, days: int | None = None) -> Chart:
     """Rt over the whole fit, or over its last `days`."""
     rows = results.past("rt")[-(days or 0) :]
-    chart = Chart(t, t("Reproduction number, Rt"), t("by date of infection"), level=1)
+    chart = _chart(t, results, t("Reproduction number, Rt"), t("by date of infection"), level=1)
     _add_rate(chart, results, rows)
     if classical:
         _add_classical(chart, results, "rt")
@@ -34,7 +37,7 @@ def rt_chart(t: Language, results: Results, *, classical: bool, days: int | None
 
 
 def beta_chart(t: Language, results: Results, *, classical: bool) -> Chart:
-    chart = Chart(t, t("Transmission rate, β"), t("per day"))
+    chart = _chart(t, results, t("Transmission rate, β"), t("per day"))
     _add_rate(chart, results, results.past("beta"))
     if classical:
         _add_classical(chart, results, "beta")
@@ -42,13 +45,15 @@ def beta_chart(t: Language, results: Results, *, classical: bool) -> Chart:
 
 
 def fatality_chart(t: Language, results: Results) -> Chart:
-    chart = Chart(t, t("Fatality"), t("share of infections that end in death"), percent=True)
+    chart = _chart(
+        t, results, t("Fatality"), t("share of infections that end in death"), percent=True
+    )
     _add_rate(chart, results, results.past("fatality"))
     return chart
 
 
 def fit_chart(t: Language, results: Results, name: str) -> Chart:
-    chart = Chart(t, series_title(t, name), series_unit(t, name))
+    chart = _chart(t, results, series_title(t, name), series_unit(t, name), persons=True)
     rows = results.past(name)
     # Over many months a line that follows each weekday is a smear, which hides the reports.
     is_long = len(rows) > _WEEKDAYS_VISIBLE_FOR
@@ -62,7 +67,7 @@ def fit_chart(t: Language, results: Results, name: str) -> Chart:
 
 def forecast_chart(t: Language, results: Results, name: str) -> Chart:
     """The last weeks of a fitted series and its forecast, with any scenarios as lines."""
-    chart = Chart(t, series_title(t, name), series_unit(t, name))
+    chart = _chart(t, results, series_title(t, name), series_unit(t, name), persons=True)
     recent = results.past(name)[-_DAYS_BEFORE_FORECAST:]
     chart.add_band(t("Model"), recent)
     chart.add_band(t("Forecast"), results.ahead(name), PURPLE)
@@ -90,6 +95,12 @@ def add_reports(chart: Chart, reports: Reports, first: np.datetime64) -> None:
         chart.add_marks(label, date[shown], rate[shown], colour, lengths=lengths, doubted=doubted)
 
 
+def _chart(t: Language, results: Results, title: str, unit: str, **options: Any) -> Chart:
+    # A figure gets copied out of its report, so it carries its own warning.
+    tone, label, _ = trend_words(t)[trend(results.summary)]
+    return Chart(t, title, unit, flag=label if tone == "unreliable" else "", **options)
+
+
 def _add_rate(chart: Chart, results: Results, rows: pd.DataFrame) -> None:
     if not len(rows):
         return
@@ -98,8 +109,8 @@ def _add_rate(chart: Chart, results: Results, rows: pd.DataFrame) -> None:
     chart.add_period(chart.t("Provisional"), first, results.end)
     # An outbreak's first days are so uncertain that their band would flatten all the rest.
     median, high = rows["q50"].to_numpy(), rows["q95"].to_numpy()
-    chart.ceiling = max(np.quantile(high, 0.95), median.max(), high[-14:].max(), chart.level or 0)
-    chart.ceiling = max(chart.ceiling, 1.25 * (chart.level or 0))
+    level = 1.25 * (chart.level or 0)
+    chart.ceiling = max(np.quantile(high, 0.95), median.max(), high[-14:].max(), level)
 
 
 def _add_classical(chart: Chart, results: Results, variable: str) -> None:

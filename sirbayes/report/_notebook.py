@@ -33,7 +33,7 @@ def series_html(series: Series) -> str:
     facts += [f"population {t.number(series.population)}" if series.population else "no population"]
     figures = []
     for name, counts in series.counts.items():
-        chart = Chart(t, series_title(t, name), series_unit(t, name))
+        chart = Chart(t, series_title(t, name), series_unit(t, name), persons=True)
         add_reports(chart, Reports.of(counts, name, repaired=False), series.start)
         figures.append(chart_html(chart, interactive=False))
         if name != "active":

@@ -171,7 +171,7 @@ def _checks(t: Language, summary: Summary) -> Iterator[tuple[str, str, str, bool
         yield t("The best fit was found"), t("yes") if found else t("no"), t("yes"), found
         yield (
             t("Error of the approximation (nats a parameter)"),
-            t.number(error, 3),
+            t.rounded(error),
             f"≤ {t.number(MOST_KL_PER_PARAMETER, 2)}",
             error <= MOST_KL_PER_PARAMETER,
         )

@@ -1,0 +1,57 @@
+import ast
+import string
+from pathlib import Path
+
+import pytest
+
+import sirbayes as sb
+from sirbayes.report._language import language
+
+ENGLISH, PORTUGUESE = language("en"), language("pt")
+
+
+def sentences_in_the_code():
+    for file in Path(sb.__file__).with_name("report").glob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            match node:
+                case ast.Call(
+                    func=ast.Name("t" | "self") | ast.Attribute(attr="t"), args=[ast.Constant(text)]
+                ):
+                    yield text
+
+
+def blanks(sentence):
+    return {name for _, name, _, _ in string.Formatter().parse(sentence) if name}
+
+
+def test_every_sentence_is_translated_with_the_same_blanks():
+    sentences = set(sentences_in_the_code())
+    assert "Infections are growing" in sentences
+    assert sentences - PORTUGUESE.sentences.keys() == set()
+    assert [text for text in sentences if blanks(text) != blanks(PORTUGUESE(text))] == []
+
+
+@pytest.mark.parametrize(
+    ("method", "arguments", "english", "portuguese"),
+    [
+        ("number", (1234567.891, 2), "1,234,567.89", "1.234.567,89"),
+        ("number", (-0.001, 1), "0.0", "0,0"),
+        ("number", (float("nan"),), "–", "–"),
+        ("rounded", (12_345,), "12,000", "12.000"),
+        ("rounded", (0.01234,), "0.012", "0,012"),
+        ("rounded", (9.96,), "10", "10"),
+        ("percent", (-0.27,), "−27%", "−27%"),
+        ("chance", (0.996,), "over 99%", "mais de 99%"),
+        ("chance", (0,), "under 1%", "menos de 1%"),
+        ("date", ("2021-02-03",), "3 Feb 2021", "3 fev 2021"),
+        ("listed", (["a", "b", "c"],), "a, b and c", "a, b e c"),
+    ],
+)
+def test_numbers_and_dates(method, arguments, english, portuguese):
+    assert getattr(ENGLISH, method)(*arguments) == english
+    assert getattr(PORTUGUESE, method)(*arguments) == portuguese
+
+
+def test_an_unknown_language_names_the_known_ones():
+    with pytest.raises(sb.ModelError, match="use en or pt"):
+        language("fr")
