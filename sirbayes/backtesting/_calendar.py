@@ -64,7 +64,9 @@ class Calendar:
             name: sorted(date for date in own if self.includes(date, date))
             for name, own in dates.items()
         }
-        anchor = min((own[0] for own in kept.values() if own), default=None)
+        if not any(kept.values()):
+            return {}
+        anchor = min(own[0] for own in kept.values() if own)
         return {
             name: [d for d in own if (d - anchor) // WEEK % self.every == 0][-(self.latest or 0) :]
             for name, own in kept.items()

@@ -119,6 +119,8 @@ class Outlook:
         """
         if not math.isfinite(threshold):
             raise ModelError(f"The threshold for {variable} is {threshold}. Give a number.")
+        if not len(self._dates(period)):
+            raise ModelError("No week ends within the horizon. Forecast 7 days or more.")
         tables = []
         for scenario in self.scenarios:
             above = self.draws(variable, period, scenario) > threshold

@@ -1,6 +1,7 @@
 """Figures of a backtest: skill by horizon and by locality, and forecasts beside what followed."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,7 +46,12 @@ def skill_by_horizon(t: Language, skill: pd.DataFrame) -> Axes:
         name, ours = target_name(t, str(target)), rows[rows["model"] == OURS]
         for model, own in rows.groupby("model", sort=False):
             colour, dash = _LOOKS[str(model)]
-            look = {"color": colour, "linestyle": dash, "marker": "o", "markersize": 4}
+            look: dict[str, Any] = {
+                "color": colour,
+                "linestyle": dash,
+                "marker": "o",
+                "markersize": 4,
+            }
             label = model_name(t, str(model))
             relative.plot(own["horizon"], own["relative_log_wis"], label=label, **look)
             for mass in (50, 95):

@@ -140,7 +140,7 @@ def _scores(
 
     columns = [t("Series"), title, t("Weeks scored"), t("Relative WIS"), t("Log scale")]
     columns += [t("In 50%"), t("In 95%"), t("Bias")]
-    lines = (
+    lines: list[list[Cell | str]] = [
         [
             target_name(t, row["target"]),
             label,
@@ -151,7 +151,7 @@ def _scores(
             Cell(t.number(row["bias"], 2), row["bias"]),
         ]
         for label, row in zip(labels, rows.to_dict("records"), strict=True)
-    )
+    ]
     return table(t, columns, lines, sortable=sortable)
 
 
@@ -200,7 +200,7 @@ def _method(t: Language, summary: dict[str, Any]) -> Markup:
     else:
         seen = t(
             "Each forecast saw only the rows up to its origin, but as they stand today. If they "
-            "were revised, forecasts made at the time would have done worse."
+            "were revised, forecasts made at the time may have done worse."
         )
     sentences = [
         seen,

@@ -1,0 +1,78 @@
+"""A forecast's assumptions and thresholds in the reader's language."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from sirbayes.forecasting._scenario_file import BASELINE
+from sirbayes.report._language import Language
+
+
+def variable_name(t: Language, variable: str) -> str:
+    names = {
+        "cases": t("Cases"),
+        "deaths": t("Deaths"),
+        "infections": t("Infections"),
+        "active": t("Active infections"),
+        "fatality": t("Fatality"),
+    }
+    return (names | {"rt": "Rt", "beta": "β"})[variable]
+
+
+def threshold_name(t: Language, variable: str, period: str, level: float) -> str:
+    blanks = {"variable": variable_name(t, variable), "level": t.rounded(level, 10)}
+    if period == "weekly":
+        return t("{variable} above {level} in a week", **blanks)
+    if period == "cumulative":
+        return t("{variable} above {level} in all", **blanks)
+    return t("{variable} above {level} on a day", **blanks)
+
+
+def assumptions(t: Language, summary: dict[str, Any], scenario: str) -> list[str]:
+    found = summary["scenarios"][scenario]
+    if scenario != BASELINE:
+        return list(_scenario_assumptions(t, found, summary["end"]))
+    if not t.sentences:
+        return found["assumptions"]
+    # The forecaster words its own assumptions in English, so other languages get their gist.
+    if summary["spec"]["transmission"]["kind"] == "random-walk":
+        premise = t("The forecast lets today's growth or decline fade over the coming weeks.")
+    else:
+        premise = t("The forecast keeps transmission at its latest level.")
+    held = summary["covariates"].items()
+    return [
+        premise,
+        *(t("{name} stays at {value}.", name=name, value=t.rounded(x, 6)) for name, x in held),
+    ]
+
+
+def _scenario_assumptions(t: Language, found: dict[str, Any], end: str) -> Iterator[str]:
+    for change in found["changes"]:
+        blanks = {"date": t.date(change["start"]), "change": t.listed(_effects(t, change))}
+        if change["ramp_days"] > 1:
+            days = change["ramp_days"]
+            yield t("From {date}, {change}, phased in over {days} days.", days=days, **blanks)
+        else:
+            yield t("From {date}, {change}.", **blanks)
+        if change["start"] > end:
+            yield t("That is after the last day forecast.")
+    if any(change["covariates"] for change in found["changes"]):
+        yield t("Covariates act as they did in the fit, which shows no cause.")
+    for name in found["extrapolated"]:
+        yield t("{name} goes outside its fitted range: its effect there is a guess.", name=name)
+
+
+def _effects(t: Language, change: dict[str, Any]) -> Iterator[str]:
+    rt, scale, covariates = change["set_rt"], change["scale_beta"], change["covariates"] or {}
+    if rt is not None and rt > 1:
+        yield t("Rt is held at {value} while susceptibles last", value=t.rounded(rt, 6))
+    elif rt is not None:
+        yield t("Rt is held at {value}", value=t.rounded(rt, 6))
+    if scale == 1 and not covariates:
+        yield t("transmission is the baseline's")
+    elif scale is not None:
+        yield t("transmission is {value} times the baseline's", value=t.rounded(scale, 6))
+    if isinstance(covariates, str):
+        yield t("covariates follow {file}", file=covariates)
+    else:
+        for name, value in covariates.items():
+            yield t("{name} is {value}", name=name, value=t.rounded(value, 6))
