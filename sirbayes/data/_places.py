@@ -153,7 +153,7 @@ def fill_merged_cells(table: Table, columns: PlaceColumns) -> Table:
         return table
     named = np.flatnonzero(column.codes != column.texts.index(""))
     is_once_each = len(named) == len(column.texts) - 1 and 2 * len(named) <= len(table)
-    if not (is_once_each and named[0] == 0):
+    if not (is_once_each and column[0]):
         return table
     above = named[np.searchsorted(named, np.arange(len(table)), side="right") - 1]
     filled = [column.take(above) if other is column else other for other in table.columns]

@@ -114,7 +114,9 @@ def _written_dates(table: Table, columns: list[Column]) -> Clock | None:
         )
     column = best[0]
     if (years := table.having("year")) and column.mostly(_lacks_year, is_missing):
-        return Clock("date", _joined(table, [column, years[0]], "/"), (*columns, years[0]))
+        joined = _joined(table, [column, years[0]], "/")
+        if joined.mostly(_is_date, is_missing):
+            return Clock("date", joined, (*columns, years[0]))
     return Clock("date", column, tuple(columns))
 
 

@@ -103,3 +103,9 @@ def test_a_mistyped_year_is_refused(read_dates, year):
     cells = [f"{year if day == 5 else 2020}-03-{day:02}" for day in range(1, 12)]
     with pytest.raises(sb.DataError, match=rf"line 6: {year}-03-05 is far"):
         read_dates(cells)
+
+
+def test_a_year_column_completes_dates_only_if_it_holds_years(read_dates):
+    assert str(read_dates(["5 jul;2020"], "date;year").date[0]) == "2020-07-05"
+    with pytest.raises(sb.DataError, match="has no year"):
+        read_dates(["5 jul;320179"], "date;year")

@@ -222,3 +222,8 @@ def test_a_place_with_only_blanks_is_not_given_its_neighbours_counts():
 def test_a_last_row_without_a_date_is_no_footnote(write):
     with pytest.raises(sb.DataError, match="line 3"):
         sb.read(write("locality,date,cases\nA,2020-03-01,1\nA,,5\n"))
+
+
+def test_rows_that_name_no_place_draw_a_warning():
+    with pytest.warns(sb.SirbayesWarning, match="name no place"):
+        assert sb.read(places(["city"], ("", 1)), locality_column="city").locality == "(no name)"
