@@ -7,6 +7,7 @@ rose or fell against the fortnight before, Rt between the two must not confident
 """
 
 import argparse
+import sys
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -81,8 +82,13 @@ def main():
     parser.add_argument("--csv", type=Path)
     options = parser.parse_args()
     chosen = list(tasks(options.folder))[:: options.every]
+    rows = []
     with ProcessPoolExecutor(options.workers) as pool:
-        table = pd.DataFrame(pool.map(run, chosen, [options.method] * len(chosen)))
+        for row in pool.map(run, chosen, [options.method] * len(chosen)):
+            rows.append(row)
+            shown = (f"{v:.4g}" if isinstance(v, float) else str(v) for v in row.values())
+            print(*shown, file=sys.stderr)
+    table = pd.DataFrame(rows)
     if options.csv:
         table.to_csv(options.csv, index=False)
     fitted = table[table["status"] != "refused"]

@@ -113,6 +113,7 @@ def _description(posterior: Posterior) -> dict[str, Any]:
             key: getattr(design, key)
             for key in ("start", "end", "separate_totals", "covariates", "trend", "cautions")
         },
+        "chance_sd": design.chance_sd,
     }
 
 
@@ -183,7 +184,7 @@ def _from_tree(tree: xr.DataTree) -> Posterior:
         end=np.datetime64(stored["end"]),
         separate_totals=tuple(stored["separate_totals"]),
         covariates={name: np.array(values) for name, values in stored["covariates"].items()},
-        trend=None if stored["trend"] is None else np.array(stored["trend"]),
+        **{key: np.array(stored[key]) for key in ("trend", "chance_sd") if stored[key] is not None},
         notes=tuple(DataNote(**n | {"date": np.datetime64(n["date"])}) for n in stored["notes"]),
         cautions=tuple((kind, text) for kind, text in stored["cautions"]),
         **{key: stored[key] for key in _DECISIONS},

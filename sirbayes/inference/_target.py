@@ -43,11 +43,13 @@ def slots_of(design: Design) -> dict[str, np.ndarray]:
     for name in design.scalars:
         slots.setdefault(name, np.array(len(slots)))
     used = len(slots)
-    for name, shape in ({"trend": (len(design.levels) - 1,)} | design.vectors).items():
+    count = len(design.levels)
+    always = {"chance": (count,), "trend": (count - 1,)}
+    for name, shape in (always | design.vectors | always).items():
         used += name == "fatality_logit"  # one spare slot, where that walk starts
         slots[name] = used + np.arange(math.prod(shape)).reshape(shape)
         used += slots[name].size
-    return slots
+    return slots | {"chance": slots["chance"][design.chancy_levels]}
 
 
 @dataclass(frozen=True)
@@ -164,6 +166,8 @@ class Target:
         if design.trend is not None:
             unit["fixed"][slots["trend"]] = design.trend[0]
             unit["trend_variance"][: len(design.levels) - 1] = design.trend[1] ** 2
+        if design.chance_sd is not None:
+            unit["chance_sd"][: len(design.levels)] = design.chance_sd
         unit["owns_trend"] = design.pooled and "trend" not in shared
         free = {}
         for name, value in (design.scalars | design.vectors).items():
@@ -221,6 +225,7 @@ def _pack_calendar(unit: Any, design: Design, slots: dict[str, np.ndarray]) -> N
         "n_slots": 1 + max(slot.max(initial=0) for slot in slots.values()),
         "n_levels": len(levels),
         "levels_at": slots["log_beta"][0],
+        "chance_at": slots["log_beta"][0] - 2 * len(levels) + 1,
         "trend_at": slots["log_beta"][0] - len(levels) + 1,
         "n_fatality_knots": len(design.fatality_knots),
         "fatality_at": slots.get("fatality_logit", [0])[0],

@@ -21,6 +21,7 @@ STREAMS = ("cases", "deaths", "active")
 UNLIMITED_POPULATION = 1e13  # stands in for an unknown one: large enough for no depletion
 STUDENT_DEGREES = 4.0
 CHANGE_WIDTH = 1.0  # days; an estimated change is a sigmoid, so that its date has a gradient
+SOFTNESS = 0.15  # of the softplus that keeps 1 + x positive; it is linear well above this
 WEEKDAY_SD = 0.5
 WEEKDAY_KNOT_DAYS = 91
 TOTALS_FROM_DAYS = 4  # reports this long get their own noise, if shorter ones are common too
@@ -79,6 +80,7 @@ class Design:
     separate_totals: tuple[str, ...]  # streams whose multi-day reports have their own noise
     covariates: dict[str, np.ndarray] = field(default_factory=dict)  # each of shape (day,)
     trend: np.ndarray | None = None  # (2, level - 1): mean and sd of borrowed steps in log beta
+    chance_sd: np.ndarray | None = None  # (level,): relative sd of realised beta; 0 if slight
     pooled: bool = False  # fitted jointly with others, with whom it shares a trend
     notes: tuple[DataNote, ...] = ()
     cautions: tuple[tuple[str, str], ...] = ()  # each a kind and a sentence
@@ -154,6 +156,11 @@ class Design:
             days = [self.day_of(np.datetime64(date)) for date in transmission.change_points]
             return Knots.stepped(np.array([0, *sorted(days)]), self.n_days)
         return Knots.stepped(np.zeros(1 + self.n_estimated_changes, dtype=int), self.n_days)
+
+    @property
+    def chancy_levels(self) -> np.ndarray:
+        """The levels with so few infections that each has a `chance` parameter."""
+        return np.flatnonzero(self.chance_sd if self.chance_sd is not None else [])
 
     @property
     def step_scale(self) -> float:
@@ -254,6 +261,8 @@ class Design:
     def vectors(self) -> dict[str, tuple[int, ...]]:
         """The shape of every array parameter in use, by variable name."""
         shapes: dict[str, tuple[int, ...]] = {"log_beta": (len(self.levels),)}
+        if len(self.chancy_levels):
+            shapes["chance"] = (len(self.chancy_levels),)
         if self.pooled:
             shapes["trend"] = (len(self.levels) - 1,)
         if len(self.fatality_knots) > 1:
@@ -270,6 +279,7 @@ class Design:
         return {
             "log_beta": ("level",),
             "trend": ("step",),
+            "chance": ("chancy_level",),
             "fatality_logit": ("fatality_knot",),
         }.get(name, ())
 
@@ -285,6 +295,11 @@ class Design:
         reporting = self.reporting(stream)
         named = {"delay": reporting.delay, "reporting_delay": reporting.reporting_delay}
         return {name: delay for name, delay in named.items() if delay.mean != 0}
+
+
+def chance_sd(offspring_variance: float, infections: np.ndarray) -> np.ndarray:
+    """The relative sd of realised beta over a time with this many infections; at most 0.4."""
+    return np.sqrt(offspring_variance / (infections + 6.25 * offspring_variance))
 
 
 def delay_length(delay: Delay) -> int:

@@ -13,7 +13,7 @@ from sirbayes.data._repair import DataNote, repair
 from sirbayes.data._series import DAY, Counts, Series
 from sirbayes.errors import DataError, ModelError
 from sirbayes.model._covariates import CovariatesLike, daily_covariates, read_covariates
-from sirbayes.model._design import TOTALS_FROM_DAYS, WEEKDAY_KNOT_DAYS, Design
+from sirbayes.model._design import TOTALS_FROM_DAYS, WEEKDAY_KNOT_DAYS, Design, chance_sd
 from sirbayes.model._priors import Prior, centre
 from sirbayes.model._rough import rough_epidemic
 from sirbayes.model._spec import ModelLike, ModelSpec, load_spec
@@ -24,6 +24,7 @@ FEWEST_DAYS = 14
 FEWEST_REPORTS = 5
 MOST_DAYS = 7600
 MOST_KNOTS = 1200
+_NEGLIGIBLE_CHANCE = 0.025
 _ZEROS_KEPT = 7  # days of zeros before the first count; more would only be fitted with fractions
 
 
@@ -90,6 +91,7 @@ def prepare(
         design,
         reported_earlier=_reported_earlier(design, rough.infections),
         initial_infected=float(rough.infected[0]),
+        chance_sd=_chance_sd(design, rough.infections),
         covariates={} if covariates is None else daily_covariates(covariates, design),
     )
 
@@ -249,6 +251,16 @@ def _weekday_knots(spec: ModelSpec, name: str, counts: Counts, start: np.datetim
 def _mixes_lengths(counts: Counts) -> bool:
     totals = int((counts.days >= TOTALS_FROM_DAYS).sum())
     return min(totals, len(counts.days) - totals) >= 10
+
+
+def _chance_sd(design: Design, infections: np.ndarray) -> np.ndarray | None:
+    """Among n cases, the mean number that each infects strays from R by about √(variance / n)."""
+    transmission = design.spec.transmission
+    if not design.walks or not transmission.offspring_variance:
+        return None
+    days = design.levels.days.clip(0, design.n_days - 1)
+    sd = chance_sd(transmission.offspring_variance, infections[days] * transmission.step_days)
+    return np.where(sd * design.step_scale > _NEGLIGIBLE_CHANCE, sd, 0.0)
 
 
 def _reported_earlier(design: Design, infections: np.ndarray) -> float:

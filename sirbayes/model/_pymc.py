@@ -14,6 +14,7 @@ from sirbayes.model._covariates import CovariatesLike
 from sirbayes.model._design import (
     CHANGE_WIDTH,
     SMALLEST_MEAN,
+    SOFTNESS,
     STUDENT_DEGREES,
     TOTALS_FROM_DAYS,
     WEEKDAY_BASIS,
@@ -79,13 +80,13 @@ def add_locality(
             values[name] = scalar(name, prior)
 
     if own_beta is None:
-        beta = _beta(design, values)
+        beta, realised = _beta(design, values)
     else:
-        beta = pt.as_tensor(own_beta(design.date_of(np.arange(design.n_days))))
+        beta = realised = pt.as_tensor(own_beta(design.date_of(np.arange(design.n_days))))
     fatality = _fatality(design, values)
     removal, death = 1 / values["infectious_period"], values["death_rate"]
     rates = {
-        "beta": beta,
+        "beta": realised,
         "recovery": (1 - fatality) * removal,
         "mortality": fatality * removal,
         "progression": 1 / values.get("latent_period", 1),
@@ -124,7 +125,8 @@ def _interpolate(knots: Knots, values: Any) -> Any:
     return (1 - knots.weight) * values[knots.left] + knots.weight * values[knots.right]
 
 
-def _beta(design: Design, values: Values) -> Any:
+def _beta(design: Design, values: Values) -> tuple[Any, Any]:
+    """Return daily beta, and the beta that the epidemic realises once luck is added."""
     count, initial_r = len(design.levels), design.spec.transmission.initial_r.resolve(False)
     trend, trend_sd = np.zeros((2, count - 1)) if design.trend is None else design.trend
     own_sd = values.get("step_sd", 1.0) * design.step_scale
@@ -149,9 +151,14 @@ def _beta(design: Design, values: Values) -> Any:
         beta = level[0] + (passed * (level[1:] - level[:-1])).sum(axis=1)
     else:
         beta = _interpolate(design.levels, level)
-    for k, covariate in enumerate(design.covariate_matrix, 1):
-        beta = beta * pt.exp(values[f"effect_{k}"] * covariate)
-    return beta
+    realised, chancy = beta, design.chancy_levels
+    if design.chance_sd is not None and len(chancy):
+        luck = pm.Normal("chance", dims=design.dims("chance")) * design.chance_sd[chancy]
+        factor = pt.ones(count)[chancy].set(SOFTNESS * pt.softplus((1 + luck) / SOFTNESS))
+        realised = _interpolate(design.levels, level * factor)
+    effects = (values[f"effect_{k}"] * row for k, row in enumerate(design.covariate_matrix, 1))
+    multiplier = pt.exp(sum(effects, pt.zeros(())))
+    return beta * multiplier, realised * multiplier
 
 
 def _fatality(design: Design, values: Values) -> Any:

@@ -70,7 +70,8 @@ class Transmission(Section):
     initial_r: Prior = Prior(median=1.5, spread=0.7)
     step_days: Annotated[int, Field(ge=1, le=365)] = 7
     step_sd: Scale = Prior(median=0.12, spread=0.6)
-    steps: Literal["normal", "student-t"] = "normal"
+    steps: Literal["normal", "student-t"] = "student-t"
+    offspring_variance: Annotated[float, Field(ge=0, le=100)] = 2.0
     departure_sd: Scale = Prior(median=0.04, spread=0.7)
     jump_sd: Scale = 0.7
     effect_sd: Annotated[float, Field(gt=0, le=10)] = 0.7

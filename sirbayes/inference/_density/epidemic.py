@@ -8,7 +8,7 @@ import numpy as np
 from sirbayes._jit import call, inlined, inner
 from sirbayes.inference._density import layout as at
 from sirbayes.inference._density.maths import sigmoid
-from sirbayes.inference._density.steering import steer, steer_bar
+from sirbayes.inference._density.steering import realise, steer, steer_bar
 from sirbayes.model._design import CHANGE_WIDTH
 
 
@@ -22,7 +22,7 @@ def run(unit: Any, work: Any) -> float:
     total = work.level[unit.n_levels] = 0.0
     for k in range(unit.n_levels):
         if work.mode == at.PATHS:
-            work.level[k] = math.exp(work.theta[unit.levels_at + k])
+            realise(unit, work, k, math.exp(work.theta[unit.levels_at + k]))
         else:
             total += steer(unit, work, k)
         first, last = np.int64(unit.ready[k]), np.int64(unit.ready[k + 1])
@@ -30,6 +30,15 @@ def run(unit: Any, work: Any) -> float:
             work.rates[day * at.N_RATES] = _base(unit, work, day) * work.multiplier[day]
         call(unit.forward, (arrays[0], arrays[1], arrays[2], first, last, unit.steps_per_day))
     return total
+
+
+@inner
+def remove_chance(unit: Any, work: Any) -> None:
+    """Once the epidemic has run, set beta to what it would be without luck, for reporting."""
+    for k in range(unit.n_levels):
+        work.level[k] = math.exp(work.theta[unit.levels_at + k])
+    for day in range(unit.n_days):
+        work.rates[day * at.N_RATES] = _base(unit, work, day) * work.multiplier[day]
 
 
 @inner

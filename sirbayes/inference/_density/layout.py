@@ -12,7 +12,7 @@ from sirbayes.model._prepare import MOST_KNOTS
 
 DAYS = 8008
 LAGS = 256
-SLOTS = 4600
+SLOTS = 7000
 CHANGES = 24
 WEEKDAY_KNOTS = 96
 
@@ -124,6 +124,7 @@ UNIT = _record(
     n_levels="i8",
     levels_at="i8",
     trend_at="i8",
+    chance_at="i8",
     owns_trend="i8",
     n_fatality_knots="i8",
     fatality_at="i8",
@@ -137,6 +138,7 @@ UNIT = _record(
     prior=_floats(128, 5),  # a, b, lower, upper, and 0 where another unit counts this prior
     ready=_ints(MOST_KNOTS + 1),
     reach=_floats(MOST_KNOTS),
+    chance_sd=_floats(MOST_KNOTS),
     trend_variance=_floats(MOST_KNOTS),
     level_covariates=_floats(MOST_KNOTS, MOST_COVARIATES),
     level_left=_ints(DAYS),
@@ -156,7 +158,7 @@ WORK = _record(
     slope=_floats(SLOTS),
     level=_floats(MOST_KNOTS + 1),
     level_bar=_floats(MOST_KNOTS + 1),
-    steering=_floats(MOST_KNOTS, 5),
+    steering=_floats(MOST_KNOTS, 6),
     fatality_knot=_floats(MOST_KNOTS + 1),
     fatality_knot_bar=_floats(MOST_KNOTS + 1),
     change_day=_floats(CHANGES),

@@ -42,6 +42,7 @@ def _locality(unit: Any, work: Any, x: Any, gradient: Any) -> float:
     total += observation.observe(unit, unit.deaths, work, np.int64(at.DEATHS))
     total += observation.observe(unit, unit.active, work, np.int64(at.ACTIVE))
     if work.mode == at.PATHS:
+        epidemic.remove_chance(unit, work)
         return total
     total += priors.transmission_prior(unit, work) + priors.fatality_prior(unit, work)
     epidemic.run_bar(unit, work)

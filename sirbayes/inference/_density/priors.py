@@ -90,6 +90,9 @@ def transmission_prior(unit: Any, work: Any) -> float:
     total = -0.5 * z * z
     theta_bar[first] -= z / unit.log_r_sd
     theta_bar[at.INFECTIOUS_PERIOD] -= z / unit.log_r_sd / period
+    for slot in range(unit.chance_at, unit.chance_at + unit.n_levels):
+        total -= 0.5 * theta[slot] ** 2
+        theta_bar[slot] -= theta[slot]
     own_variance = (theta[at.STEP_SD] * unit.step_scale) ** 2
     for k in range(unit.n_levels - 1):
         size = theta[first + k + 1] - theta[first + k] - theta[unit.trend_at + k]

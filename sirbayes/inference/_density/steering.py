@@ -15,24 +15,37 @@ import numpy as np
 
 from sirbayes._jit import inlined, inner
 from sirbayes.inference._density import layout as at
-
-_SOFTNESS = 0.15  # R is linear in growth well above this, and falls towards 0 below it
+from sirbayes.model._design import SOFTNESS
 
 
 @inlined
 def _soft_positive(v: float) -> tuple[float, float, float]:
     """Return softplus(v), the derivative of its logarithm, and the derivative of that."""
-    if v > 36 * _SOFTNESS:
+    if v > 36 * SOFTNESS:
         return v, 1 / v, -1 / v**2
-    grown = math.exp(v / _SOFTNESS)
-    value, rising = _SOFTNESS * math.log1p(grown), grown / (1 + grown)
+    grown = math.exp(v / SOFTNESS)
+    value, rising = SOFTNESS * math.log1p(grown), grown / (1 + grown)
     slope = rising / value
-    return value, slope, slope * ((1 - rising) / _SOFTNESS - slope)
+    return value, slope, slope * ((1 - rising) / SOFTNESS - slope)
 
 
 @inlined
 def _infected(unit: Any, work: Any, row: int) -> float:
     return work.states[row + 1] + (work.states[row + 2] if unit.infectious == 2 else 0.0)
+
+
+@inlined
+def _luck(unit: Any, work: Any, k: int) -> float:
+    return unit.chance_sd[k] * work.theta[unit.chance_at + k]
+
+
+@inner
+def realise(unit: Any, work: Any, k: int, level: float) -> None:
+    """Set the beta that the epidemic runs on at level k: the walk's `level`, times luck."""
+    if unit.chance_sd[k]:
+        factor, work.steering[k, 5], _ = _soft_positive(1 + _luck(unit, work, k))
+        level *= factor
+    work.level[k] = level
 
 
 @inner
@@ -42,6 +55,7 @@ def steer(unit: Any, work: Any, k: int) -> float:
     period, latent = theta[at.INFECTIOUS_PERIOD], theta[at.LATENT_PERIOD]
     log_infected = math.log(_infected(unit, work, row) * unit.population)
     growth = (theta[unit.levels_at + k] - log_infected) / unit.reach[k]
+    growth -= _luck(unit, work, k) / (period + latent)  # luck does this part of the growing
     r, slope, curve = _soft_positive(1 + growth * period)
     latent_slope = latent_curve = 0.0
     if latent:
@@ -53,7 +67,8 @@ def steer(unit: Any, work: Any, k: int) -> float:
         for c in range(unit.n_covariates):
             log_level -= theta[unit.effects_at + c] * unit.level_covariates[k, c]
         level = math.exp(log_level)
-    theta[unit.levels_at + k], work.level[k] = log_level, level
+    theta[unit.levels_at + k] = log_level
+    realise(unit, work, k, level)
     kept = work.steering[k]
     kept[0], kept[1], kept[2], kept[3], kept[4] = growth, slope, curve, latent_slope, latent_curve
     return math.log(period * slope + latent * latent_slope) if work.mode == at.GRADIENT else 0.0
@@ -77,7 +92,14 @@ def steer_bar(unit: Any, work: Any, k: int) -> None:
     theta_bar[at.LATENT_PERIOD] += latent_v_bar * growth + latent_slope * jacobian_bar
     for c in range(unit.n_covariates):
         theta_bar[unit.effects_at + c] -= log_level_bar * unit.level_covariates[k, c]
-    aim_bar = (v_bar * period + latent_v_bar * latent) / unit.reach[k]
+    growth_bar, generation = v_bar * period + latent_v_bar * latent, period + latent
+    if unit.chance_sd[k]:
+        luck_bar = work.level_bar[k] * work.level[k] * kept[5] - growth_bar / generation
+        theta_bar[unit.chance_at + k] += luck_bar * unit.chance_sd[k]
+        generation_bar = growth_bar * _luck(unit, work, k) / generation**2
+        theta_bar[at.INFECTIOUS_PERIOD] += generation_bar
+        theta_bar[at.LATENT_PERIOD] += generation_bar
+    aim_bar = growth_bar / unit.reach[k]
     theta_bar[slot] = aim_bar
     work.states_bar[row] -= log_level_bar / work.states[row]
     for c in range(1, unit.infectious + 1):
