@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from sirbayes._output import csv_text
+from sirbayes._output import csv_text, json_ready
 from sirbayes._text import file_stem
 from sirbayes.localities._request import Request
 
@@ -44,9 +44,10 @@ def outcome_of(fit: "Fit", request: Request) -> Outcome:
     classical = fit.classical()
     if request.size == "large":
         classical = classical[classical["method"] == "cori"]
+    outlook = fit.outlook(request.horizon)
     tables = {
         "estimates.csv": fit.estimates(),
-        "forecast.csv": fit.forecast(request.horizon),
+        "forecast.csv": outlook.bands(),
         "classical.csv": classical,
         "observed.csv": fit.data.to_frame(),
     }
@@ -60,4 +61,9 @@ def outcome_of(fit: "Fit", request: Request) -> Outcome:
         for name, table in tables.items()
     }
     summary = fit.summary() | {"file": f"fits/{file_stem(fit.locality)}.nc"}
+    # Daily quantiles do not add up to a week's, and the report speaks of weeks.
+    summary["weekly_forecast"] = {
+        name: json_ready(weeks[["date", "q05", "q50", "q95"]].to_dict("records"))
+        for name, weeks in outlook.bands("weekly").groupby("variable")
+    }
     return Outcome(summary, rows, bytes(fit_bytes(fit._posterior, request.size != "single")))

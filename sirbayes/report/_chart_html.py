@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from sirbayes.report._chart import Band, Chart, Line, Marks
+from sirbayes.report._chart import Band, Chart, Line, Marks, Period
 from sirbayes.report._html import tag
 from sirbayes.report._palette import BANDS, INK
 
@@ -23,8 +23,8 @@ def chart_html(chart: Chart, caption: str = "", *, interactive: bool = True) -> 
     if chart.is_empty:
         return Markup()
     ticks = chart.value_ticks()
-    frame = _Frame(*chart.day_range, top=max(ticks))
-    keys = {label: k for k, label in enumerate(dict.fromkeys(x.label for x in _layers(chart)))}
+    frame = Frame(*chart.day_range, top=max(ticks))
+    keys = _keys(chart)
     shapes = [tag("g", frame.draw(layer), data_key=keys[layer.label]) for layer in _layers(chart)]
     if chart.level is not None:
         level = f"M0 {frame.y(np.array(chart.level))}H{frame.width}"
@@ -35,11 +35,7 @@ def chart_html(chart: Chart, caption: str = "", *, interactive: bool = True) -> 
             tag("div.grid", tag("span", text), style=f"bottom:{100 * value / frame.top:.2f}%")
             for value, text in ticks.items()
         ),
-        (
-            tag("div.period", style=f"left:{frame.share(p.first - 0.5):.2%};"
-                f"right:{1 - frame.share(p.last + 0.5):.2%}")
-            for p in chart.periods
-        ),
+        map(frame.period, chart.periods),
         tag(
             "svg",
             shapes,
@@ -48,12 +44,11 @@ def chart_html(chart: Chart, caption: str = "", *, interactive: bool = True) -> 
             role="img",
             aria_label=chart.title,
         ),
-        _date_labels(chart, frame, "wide", 9),
-        _date_labels(chart, frame, "narrow", 5),
+        date_labels(chart, frame),
         style=f"margin-left:{max(map(len, ticks.values())) + 1}ch",
         tabindex=0 if interactive else None,
-        data_readout=_readout(chart, keys) if interactive else None,
-    )  # fmt: skip
+        data_readout=readout(chart, frame) if interactive else None,
+    )
     flag = tag("span.trend.unreliable", chart.flag) if chart.flag else None
     return tag(
         "figure.chart",
@@ -70,11 +65,17 @@ def _layers(chart: Chart) -> list[Band | Line | Marks]:
     return [*minor, *chart.bands, *(line for line in chart.lines if not line.minor), *chart.marks]
 
 
-class _Frame:
+def _keys(chart: Chart) -> dict[str, int]:
+    """A number for each label, by which the script links its shapes, values and legend entry."""
+    return {label: k for k, label in enumerate(dict.fromkeys(x.label for x in _layers(chart)))}
+
+
+class Frame:
     """Turns days and values into whole SVG units, which keep paths short."""
 
     def __init__(self, first: int, last: int, top: float) -> None:
-        self.first, self.top, self.width = first, top, 2 * (last - first + 1)
+        self.first, self.last, self.top = first, last, top
+        self.width = 2 * (last - first + 1)
 
     def x(self, days: Any) -> Any:
         return 2 * (days - self.first) + 1
@@ -84,6 +85,10 @@ class _Frame:
 
     def share(self, day: float) -> float:
         return min(max(self.x(day) / self.width, 0), 1)
+
+    def period(self, period: Period) -> Markup:
+        left, right = self.share(period.first - 0.5), 1 - self.share(period.last + 0.5)
+        return tag("div.period", style=f"left:{left:.2%};right:{right:.2%}")
 
     def path(self, days: np.ndarray, values: np.ndarray) -> str:
         edges = np.flatnonzero(np.diff(np.isfinite(values), prepend=False, append=False))
@@ -128,13 +133,15 @@ class _Frame:
             yield tag("path.dots" + ".dense" * dense, d=bars, stroke=colour)
 
 
-def _date_labels(chart: Chart, frame: _Frame, screen: str, most: int) -> Markup:
-    labels, latest_year = [], None
-    for day, (text, year) in chart.date_ticks(most).items():
-        below = tag("small", year) if year != latest_year else None
-        labels.append(tag("span", text, below, style=f"left:{frame.share(day):.2%}"))
-        latest_year = year
-    return tag(f"div.dates.{screen}", labels)
+def date_labels(chart: Chart, frame: Frame) -> Iterator[Markup]:
+    """Two sets of labels, of which the style sheet shows the one that suits the screen."""
+    for screen, most in (("wide", 9), ("narrow", 5)):
+        labels, latest_year = [], None
+        for day, (text, year) in chart.date_ticks(most).items():
+            below = tag("small", year) if year != latest_year else None
+            labels.append(tag("span", text, below, style=f"left:{frame.share(day):.2%}"))
+            latest_year = year
+        yield tag(f"div.dates.{screen}", labels)
 
 
 def _legend(chart: Chart, keys: dict[str, int], interactive: bool) -> Iterator[Markup]:
@@ -155,10 +162,9 @@ def _legend(chart: Chart, keys: dict[str, int], interactive: bool) -> Iterator[M
         yield tag("span", tag("i.period"), label)
 
 
-def _readout(chart: Chart, keys: dict[str, int]) -> str:
+def readout(chart: Chart, frame: Frame) -> str:
     """What the script shows under the pointer: for each layer, its values on each day."""
-    first, last = chart.day_range
-    series = []
+    keys, series = _keys(chart), []
     for layer in reversed(_layers(chart)):
         days, digits = layer.days, 3
         if isinstance(layer, Band):
@@ -185,12 +191,12 @@ def _readout(chart: Chart, keys: dict[str, int]) -> str:
                 ],
             }
         )
-    readout = {
-        "first": first,
-        "last": last,
+    content = {
+        "first": frame.first,
+        "last": frame.last,
         "percent": chart.percent,
         "interval": chart.t("90%: {low} to {high}"),
         "series": series,
         "periods": [vars(period) for period in chart.periods],
     }
-    return json.dumps(readout, ensure_ascii=False, separators=(",", ":"))
+    return json.dumps(content, ensure_ascii=False, separators=(",", ":"))

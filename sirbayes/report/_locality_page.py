@@ -58,7 +58,7 @@ def locality_parts(t: Language, results: Results) -> Content:
         ),
         _transmission(t, results),
         data_section(t, summary, results.spec),
-        assumptions_section(t, results.spec, summary["series"]),
+        assumptions_section(t, results.spec, summary["series"], pooled=results.pooled),
         diagnostics_section(t, summary),
     ]
 
@@ -82,7 +82,10 @@ def _forecast(t: Language, results: Results) -> Markup | None:
         premise = t("The forecast keeps transmission at its latest level.")
     limit = t("It cannot foresee new measures, variants, holidays or changes in testing.")
     weekly = outlook_table(t, results)
-    key = t("Each forecast is a median, with the 90% interval for a single day below it.")
+    key = t(
+        "Each forecast is a median with its 90% interval. A week that has begun includes what was "
+        "reported in it."
+    )
     return section(
         t("The weeks ahead"),
         tag("p", premise, " ", limit),

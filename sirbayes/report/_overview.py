@@ -1,17 +1,20 @@
 """What a page says about many localities at once."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from markupsafe import Markup
 
 from sirbayes.report._html import Content, answer, folded, key_figures, notice, section, tag
 from sirbayes.report._language import MISSING, Language
+from sirbayes.report._results import Results
+from sirbayes.report._side_by_side import interval_rows, rt_strips
 from sirbayes.report._table import Cell, table
 from sirbayes.report._verdict import (
     LIKELY,
     SURE,
     Summary,
+    has_current_rt,
     trend,
     trend_words,
     weekly_change,
@@ -102,8 +105,9 @@ def overview_table(
     for name, summary in summaries.items():
         state = trend(summary)
         # Numbers that the locality's own page would not vouch for must not be sorted on here.
-        vouched = words[state][0] != "unreliable" and state != "few-recent-counts"
-        numbers = _numbers(t, summary["current"]) if vouched else [Cell(MISSING)] * 3
+        numbers = (
+            _numbers(t, summary["current"]) if has_current_rt(summary) else [Cell(MISSING)] * 3
+        )
         row = [tag("a", name, href=f"#{anchors[name]}") if name in anchors else name]
         cells: list[Cell | str] = [*row, labels[state], *numbers]
         if show_people:
@@ -122,7 +126,8 @@ def overview_table(
         sure=t.percent(SURE),
         likely=t.percent(LIKELY),
     )
-    return [table(t, columns, (cells for *_, cells in ordered), sortable=True), tag("p.aside", key)]
+    listing = table(t, columns, (cells for *_, cells in ordered), sortable=True)
+    return [tag("div.ranking", listing), tag("p.aside", key)]
 
 
 def _numbers(t: Language, current: Summary) -> list[Cell]:
@@ -133,6 +138,27 @@ def _numbers(t: Language, current: Summary) -> list[Cell]:
         Cell(t.chance(chance), chance),
         Cell(weekly_change(t, growth["q50"]), growth["q50"]),
     ]
+
+
+def overview_figures(
+    t: Language, results: Sequence[Results], anchors: Mapping[str, str]
+) -> Content:
+    """Latest Rt and Rt over time, for those of `results` whose fits are not in doubt."""
+    words = trend_words(t)
+    sound = [each for each in results if words[trend(each.summary)][0] != "unreliable"]
+    sound.sort(key=lambda each: -each.summary["current"]["rt"]["q50"])
+    named = [(tag("a", r.locality, href=f"#{anchors[r.locality]}"), r) for r in sound]
+    caption = t(
+        "Dots are best estimates, bars their 50% and 90% intervals, and the line is 1. Where bars "
+        "overlap much, the order means little."
+    )
+    latest = [
+        (name, each.summary["current"]["rt"])
+        for name, each in named
+        if has_current_rt(each.summary)
+    ]
+    past = [(name, each.past("rt"), each.summary["provisional_from"]) for name, each in named]
+    return [interval_rows(t, t("Latest Rt"), latest, caption), rt_strips(t, past)]
 
 
 def failures_section(t: Language, failed: Mapping[str, str]) -> Markup | None:

@@ -16,3 +16,7 @@ METHOD_LINES = {
 
 # Each band's quantile columns and opacity. They are drawn over one another, the widest first.
 BANDS = {"90%": ("q05", "q95", 0.2), "50%": ("q25", "q75", 0.3)}
+
+# Rt as a colour, from fast decline to fast growth, and the values that part the colours.
+RT_COLOURS = ("#004C78", BLUE, "#9CCBE6", "#F4C48F", VERMILION, "#803800")
+RT_EDGES = (0.75, 0.9, 1.0, 1.1, 1.33)

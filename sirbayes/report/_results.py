@@ -1,5 +1,6 @@
 """One locality's results, whether they come from a run folder or from a fit in memory."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -35,15 +36,6 @@ class Reports:
         given_table, fitted_table = pd.DataFrame(given), pd.DataFrame(fitted)
         return cls(fitted_table[is_kept], fitted_table[~is_kept], given_table[is_left_out])
 
-    def daily_average(self, last: np.datetime64, days: int = 7) -> float | None:
-        """The average over the `days` up to `last`, if the reports cover most of them."""
-        total = covered = 0.0
-        for part in (self.kept, self.merged):
-            age = (last - part["date"].to_numpy()) // DAY
-            overlap = np.minimum(part["days"].to_numpy(), days - age).clip(0)
-            total, covered = total + overlap @ part["rate"].to_numpy(), covered + overlap.sum()
-        return total / covered if covered > days / 2 else None
-
 
 def _rates(counts: Counts, name: str) -> dict[str, np.ndarray]:
     days = np.ones_like(counts.days) if name == "active" else counts.days
@@ -63,13 +55,22 @@ class Results:
     estimates: pd.DataFrame
     forecast: pd.DataFrame
     classical: pd.DataFrame
+    pooled: bool = False
 
     @classmethod
     def of_run(cls, run: "Run", locality: str) -> Self:
         summary, observed = run.summary["localities"][locality], run.observed(locality)
         counts = {name: _counts(observed, name, summary) for name in summary["series"]}
-        tables = (table(locality) for table in (run.estimates, run.forecast, run.classical))
-        return cls(locality, summary, run.summary["spec"], counts, *tables)
+        return cls(
+            locality,
+            summary,
+            run.summary["spec"],
+            counts,
+            run.estimates(locality),
+            run.forecast(locality),
+            run.classical(locality),
+            pooled=bool(run.summary.get("pool")),
+        )
 
     @classmethod
     def of_fit(cls, fit: "Fit", forecast: pd.DataFrame | None = None) -> Self:
@@ -90,7 +91,11 @@ class Results:
         }
 
     def past(self, variable: str) -> pd.DataFrame:
-        return self.estimates[self.estimates["variable"] == variable]
+        return self.estimates.take(self._past_rows.get(variable, []))
+
+    @cached_property
+    def _past_rows(self) -> Mapping[Any, Any]:
+        return self.estimates.groupby("variable").indices
 
     def ahead(self, variable: str) -> pd.DataFrame:
         """The baseline forecast."""

@@ -10,7 +10,12 @@ from sirbayes.localities import Run, open_run
 from sirbayes.report._html import Content, heading, section, tag, write_page
 from sirbayes.report._language import Language, language
 from sirbayes.report._locality_page import failure_parts, locality_parts
-from sirbayes.report._overview import failures_section, overview_answer, overview_table
+from sirbayes.report._overview import (
+    failures_section,
+    overview_answer,
+    overview_figures,
+    overview_table,
+)
 from sirbayes.report._results import Results
 from sirbayes.report._small_print import assumptions_section
 
@@ -76,6 +81,7 @@ def _many(t: Language, run: Run, title: str) -> Content:
         )
     last = max((summaries[name]["end"] for name in fitted), default=None)
     series = list({stream for name in fitted for stream in summaries[name]["series"]})
+    pooled = bool(run.summary.get("pool"))
     back = tag("p.back", tag("a", "← ", t("All localities"), href="#"))
     overview = tag(
         "div.overview",
@@ -86,8 +92,14 @@ def _many(t: Language, run: Run, title: str) -> Content:
             tag("p.aside", hint) if fitted else None,
             overview_table(t, summaries, anchors),
         ),
+        section(
+            t("Side by side")
+            if len(results) == len(fitted)
+            else t("The most populous, side by side"),
+            overview_figures(t, results, anchors),
+        ),
         failures_section(t, run.failed),
-        assumptions_section(t, run.summary["spec"], series) if fitted else None,
+        assumptions_section(t, run.summary["spec"], series, pooled=pooled) if fitted else None,
     )
     details = (
         tag("article.detail", back, locality_parts(t, each), back, id=anchors[each.locality])

@@ -57,14 +57,19 @@ def _note_words(t: Language, note: dict[str, Any]) -> tuple[str, str]:
     return found.get(note["kind"], note["text"]), done.get(note["action"], note["action"])
 
 
-def assumptions_section(t: Language, spec: dict[str, Any], series: list[str]) -> Markup:
+def assumptions_section(
+    t: Language, spec: dict[str, Any], series: list[str], *, pooled: bool = False
+) -> Markup:
+    shared = t(
+        "The localities share a trend in transmission, so those with few counts lean on the others."
+    )
     settings = "\n".join(_settings(spec))
     return section(
         t("What the model assumes"),
         tag(
             "p", t("The intervals hold only if these do. They do not allow for their being wrong.")
         ),
-        bullets(_assumptions(t, spec, series)),
+        bullets([*_assumptions(t, spec, series), *[shared] * pooled]),
         folded(t("Every setting"), tag("pre", settings)),
     )
 

@@ -34,6 +34,11 @@ def trend(summary: Summary) -> str:
     return direction if max(chance, 1 - chance) >= SURE else f"probably-{direction}"
 
 
+def has_current_rt(summary: Summary) -> bool:
+    """Whether the latest Rt says more than the prior, and comes from a sound fit."""
+    return trend(summary) not in ("failed", "not-converged", "misfit", "few-recent-counts")
+
+
 def trend_words(t: Language) -> dict[str, tuple[str, str, str]]:
     """Each trend's tone, label in a table and headline, from growing to failed."""
     return {

@@ -89,6 +89,15 @@ def test_the_table_sorts_and_searches(visit, many_run, hostile_names):
     assert page.locator(".status span").inner_text() == "Showing 1 of 1"
 
 
+def test_localities_are_drawn_side_by_side(visit, many_run):
+    page = visit(write_report(many_run))
+    line = page.locator(".track .level").first.bounding_box()["x"]
+    dots = page.locator(".track .median").all()
+    assert [dot.bounding_box()["x"] > line for dot in dots] == [True, True, False, False]
+    page.locator(".strips .plot").last.hover()
+    assert "Rt: 0." in page.locator(".readout").inner_text()
+
+
 def test_each_locality_is_a_click_away_and_its_name_stays_text(visit, many_run, hostile_names):
     page = visit(write_report(many_run))
     for name in hostile_names:

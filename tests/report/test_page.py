@@ -30,7 +30,16 @@ def test_the_page_opens_with_the_answer(one_run):
     assert "Infections are shrinking" in opening
     assert f"about {100 * current['rt']['q50']:.0f} others" in opening
     assert "On 13 Apr 2021" in opening
-    assert "expect about" in opening
+
+
+def test_the_outlook_is_the_forecasts_weekly_total(one_run, fit, untidy_table):
+    week = fit.outlook().bands("weekly").query("variable == 'cases'").iloc[1]
+    median, low, high = (f"{float(f'{week[q]:.2g}'):,.0f}" for q in ("q50", "q05", "q95"))
+    reported = untidy_table.set_index("date").loc["2021-04-04":"2021-04-10", "new_cases"].sum()
+    assert (
+        f"For the week to 24 Apr 2021, expect about {median} cases, very likely between {low} and "
+        f"{high}. The week to 10 Apr 2021 had {reported:,}."
+    ) in text_of(one_run)[:700]
 
 
 def test_portuguese_has_its_own_dates_and_numbers(one_run):
