@@ -13,7 +13,9 @@ from .errors import SirbayesWarning as SirbayesWarning
 from .fits import Fit as Fit
 from .fits import fit as fit
 from .fits import load as load
+from .localities import Comparison as Comparison
 from .localities import Run as Run
+from .localities import compare as compare
 from .localities import fit_many as fit_many
 from .localities import open_run as open_run
 from .model import build_model as build_model

@@ -1,6 +1,10 @@
 from ._classical_figures import plot_classical as plot_classical
 from ._classical_figures import plot_classical_rt as plot_classical_rt
 from ._classical_figures import plot_counts as plot_counts
+from ._comparison_figures import plot_forest as plot_forest
+from ._comparison_figures import plot_heat_map as plot_heat_map
+from ._comparison_figures import plot_rt_panels as plot_rt_panels
+from ._comparison_page import write_comparison_report as write_comparison_report
 from ._fit_figures import plot_beta as plot_beta
 from ._fit_figures import plot_fatality as plot_fatality
 from ._fit_figures import plot_fit as plot_fit
