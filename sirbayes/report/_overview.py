@@ -148,17 +148,13 @@ def overview_figures(
     sound = [each for each in results if words[trend(each.summary)][0] != "unreliable"]
     sound.sort(key=lambda each: -each.summary["current"]["rt"]["q50"])
     named = [(tag("a", r.locality, href=f"#{anchors[r.locality]}"), r) for r in sound]
-    caption = t(
-        "Dots are best estimates, bars their 50% and 90% intervals, and the line is 1. Where bars "
-        "overlap much, the order means little."
-    )
     latest = [
         (name, each.summary["current"]["rt"])
         for name, each in named
         if has_current_rt(each.summary)
     ]
     past = [(name, each.past("rt"), each.summary["provisional_from"]) for name, each in named]
-    return [interval_rows(t, t("Latest Rt"), latest, caption), rt_strips(t, past)]
+    return [interval_rows(t, t("Latest Rt"), latest), rt_strips(t, past)]
 
 
 def failures_section(t: Language, failed: Mapping[str, str]) -> Markup | None:

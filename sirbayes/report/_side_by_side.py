@@ -18,15 +18,12 @@ def interval_rows(
     t: Language,
     title: str,
     bands: Sequence[tuple[Content, Mapping[Any, float]]],
-    caption: str,
-    *,
-    level: float = 1,
 ) -> Markup | None:
-    """Draw each label's median and its 50% and 90% intervals, against a line at `level`."""
+    """Draw each label's median and its 50% and 90% intervals, against a line at 1."""
     if not bands:
         return None
-    low = min(level, *(band["q05"] for _, band in bands))
-    high = max(level, *(band["q95"] for _, band in bands))
+    low = min(1, *(band["q05"] for _, band in bands))
+    high = max(1, *(band["q95"] for _, band in bands))
 
     def bar(kind: str, left: float, right: float) -> Markup:
         start, stop = (0.02 + 0.96 * (v - low) / (high - low or 1) for v in (left, right))
@@ -37,7 +34,7 @@ def interval_rows(
             tag("span", label),
             tag(
                 "div.track",
-                bar("level", level, level),
+                bar("level", 1, 1),
                 bar("outer", band["q05"], band["q95"]),
                 bar("inner", band["q25"], band["q75"]),
                 bar("median", band["q50"], band["q50"]),
@@ -49,6 +46,10 @@ def interval_rows(
             ),
         ]
         for label, band in bands
+    )
+    caption = t(
+        "Dots are best estimates, bars their 50% and 90% intervals, and the line is 1. Where bars "
+        "overlap much, the order means little."
     )
     return tag("figure", tag("h3", title), tag("div.intervals", rows), tag("figcaption", caption))
 
