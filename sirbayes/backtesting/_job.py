@@ -10,7 +10,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from sirbayes._checkpoints import Checkpoints, fingerprint
-from sirbayes._output import output_folder
+from sirbayes._output import output_folder, retire
 from sirbayes._workers import Failure, Workers, map_tasks
 from sirbayes.backtesting._calendar import Calendar
 from sirbayes.backtesting._forecaster import Issued, Task, issue_forecasts
@@ -111,6 +111,8 @@ class Job:
             self._request = replace(request, seed=seed)
             result = self.run(progress, checkpoints)
             result._write(folder)
+            if (out / "skill.csv").exists():
+                retire(folder, "report.html", "figures")  # they must not outlive their numbers
             if finish:
                 finish(result, folder)
         checkpoints.clear()

@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sirbayes.cli._console import EXIT_UNRELIABLE, progress_bar, say, tell
+from sirbayes.cli._console import (
+    EXIT_UNRELIABLE,
+    language_option,
+    progress_bar,
+    report_failure_told,
+    say,
+    tell,
+)
 from sirbayes.cli._data_options import DataArguments, data_options
 from sirbayes.cli._model_options import ModelArguments, model_options
 from sirbayes.cli._worker_options import worker_options
@@ -36,7 +43,7 @@ _MOST_LISTED = 5
     metavar="FILE",
     help="Score against these counts, read with the same flags. By default, the latest in DATA.",
 )
-@click.option("--lang", type=click.Choice(["en", "pt"]), default="en", help="Of the report.")
+@language_option
 @model_options(method="laplace")
 @worker_options
 @data_options
@@ -79,15 +86,17 @@ def command(
     tell(f"Fits to make: {len(planned):,}, from {planned[0].date} to {planned[-1].date}.")
 
     def add_report(result: "Backtest", folder: Path) -> None:
-        from sirbayes.report._backtest_page import write_backtest_report
+        with report_failure_told():
+            from sirbayes.report._backtest_page import write_backtest_report
 
-        write_backtest_report(result, folder, lang)
+            write_backtest_report(result, folder, lang)
 
     with progress_bar("Forecasting") as progress:
         result = job.run_into(out, progress, add_report)
     _warn(result.summary)
     _print(result.summary)
-    say(f"Results are in {out}; open {out / 'report.html'}")
+    report = out / "report.html"
+    say(f"Results are in {out}" + f"; open {report}" * report.is_file())
     if result.summary["failed"] or result.summary["not_converged"]:
         click.get_current_context().exit(EXIT_UNRELIABLE)
 

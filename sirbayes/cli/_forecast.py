@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sirbayes.cli._console import EXIT_UNRELIABLE, progress_bar, say, tell
+from sirbayes.cli._console import (
+    EXIT_UNRELIABLE,
+    language_option,
+    progress_bar,
+    report_failure_told,
+    say,
+    tell,
+)
 from sirbayes.cli._worker_options import worker_options
 
 if TYPE_CHECKING:
@@ -60,7 +67,7 @@ def _thresholds(
     help="Give the chance of passing this, as active=2000 or weekly-cases=5000. Repeatable.",
 )
 @click.option("--locality", metavar="NAME", multiple=True, help="Only this one. Repeatable.")
-@click.option("--lang", type=click.Choice(["en", "pt"]), default="en", help="Of the report.")
+@language_option
 @worker_options
 def command(
     run: Path,
@@ -84,7 +91,7 @@ def command(
       sirbayes forecast runs/aracaju --scenario interventions --out runs/what-if
       sirbayes forecast runs/states --threshold weekly-cases=5000 --out runs/states
     """
-    from sirbayes._output import output_folder
+    from sirbayes._output import output_folder, retire
     from sirbayes.forecasting._scenario_file import load_scenarios
     from sirbayes.localities._forecasts import Question, SavedFits, write_forecasts
     from sirbayes.report._forecast_page import detailed_localities, write_forecast_report
@@ -97,14 +104,18 @@ def command(
     with output_folder(out) as folder, progress_bar("Forecasting") as progress:
         detailed = detailed_localities(fits.populations)
         summary, answers = write_forecasts(folder, fits, question, workers, progress, detailed)
-        write_forecast_report(summary, answers, folder, lang)
+        if (out / "hubverse.csv").exists():
+            retire(folder, "report.html")  # it must not outlive its numbers
+        with report_failure_told():
+            write_forecast_report(summary, answers, folder, lang)
     entries = summary["localities"]
     _warn(entries)
     if len(entries) == 1:
         _show_one(*next(iter(answers.items())))
     else:
         _show_many(entries)
-    say(f"Results are in {out}; open {out / 'report.html'}")
+    report = out / "report.html"
+    say(f"Results are in {out}" + f"; open {report}" * report.is_file())
     if any(entry["status"] != "ok" for entry in entries.values()):
         click.get_current_context().exit(EXIT_UNRELIABLE)
 
