@@ -77,8 +77,8 @@ def assumptions_section(
 def _assumptions(t: Language, spec: dict[str, Any], series: list[str]) -> Iterator[str]:
     dynamics, transmission = spec["dynamics"], spec["transmission"]
     yield t(
-        "People stay infectious for {days} days on average. A longer period would put Rt further "
-        "from 1, but on the same side of it.",
+        "People stay infectious for {days} days on average. A longer period would usually put Rt "
+        "further from 1.",
         days=_quantity(t, dynamics["infectious_period"]),
     )
     if "e" in dynamics["compartments"]:
