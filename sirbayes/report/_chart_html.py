@@ -138,6 +138,8 @@ def date_labels(chart: Chart, frame: Frame) -> Iterator[Markup]:
     for screen, most in (("wide", 9), ("narrow", 5)):
         labels, latest_year = [], None
         for day, (text, year) in chart.date_ticks(most).items():
+            if frame.share(day) > 1 - 0.2 / most:
+                break  # it would stick out of the page
             below = tag("small", year) if year != latest_year else None
             labels.append(tag("span", text, below, style=f"left:{frame.share(day):.2%}"))
             latest_year = year

@@ -7,7 +7,8 @@ from sirbayes.report._chart import Chart
 from sirbayes.report._chart_html import chart_html
 from sirbayes.report._html import Content, asset, tag
 from sirbayes.report._language import language
-from sirbayes.report._locality_charts import add_reports, rt_chart, series_title, series_unit
+from sirbayes.report._locality_charts import rt_chart, series_title, series_unit
+from sirbayes.report._palette import VERMILION
 from sirbayes.report._results import Reports, Results
 from sirbayes.report._verdict import verdict
 
@@ -34,7 +35,11 @@ def series_html(series: Series) -> str:
     figures = []
     for name, counts in series.counts.items():
         chart = Chart(t, series_title(t, name), series_unit(t, name), persons=True)
-        add_reports(chart, Reports.of(counts, name, repaired=False), series.start)
+        reports = Reports.of(counts, name, repaired=False).kept
+        date, days, rate = reports["date"], reports["days"], reports["rate"]
+        up = rate >= 0
+        chart.add_marks("Reported", date[up], rate[up], lengths=days[up])
+        chart.add_marks("Downward correction", date[~up], rate[~up], VERMILION, doubted=True)
         figures.append(chart_html(chart, interactive=False))
         if name != "active":
             facts.append(f"{t.number(counts.total[-1])} {name}")

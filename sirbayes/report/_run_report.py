@@ -89,7 +89,7 @@ def _many(t: Language, run: Run, title: str) -> Content:
         overview_answer(t, summaries),
         section(
             t("Each locality"),
-            tag("p.aside", hint) if fitted else None,
+            tag("p.aside.hint", hint) if fitted else None,
             overview_table(t, summaries, anchors),
         ),
         section(
