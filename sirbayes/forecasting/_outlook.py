@@ -43,7 +43,7 @@ class Outlook:
         self._design = design = posterior.design
         self._plans = {scenario.name: Plan(scenario, future) for scenario in scenarios}
         self._projections = {BASELINE: future.baseline}
-        self._projections |= {name: future.scenario(plan) for name, plan in self._plans.items()}
+        self._projections |= {name: plan.project() for name, plan in self._plans.items()}
         if reference_date is None:
             weekday = weeks.closing_weekday(design.series, weeks.RECENT_WEEKS)
             reference_date = weeks.last_week_end(design.end, weekday)

@@ -1,5 +1,6 @@
 """A scenario applied to one fit: its beta on each day ahead, and that in words."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +9,8 @@ import pandas as pd
 
 from sirbayes._text import did_you_mean
 from sirbayes.data._series import DAY
-from sirbayes.errors import ModelError
-from sirbayes.forecasting._future import Future
+from sirbayes.errors import FitError, ModelError
+from sirbayes.forecasting._future import Future, Projection
 from sirbayes.forecasting._scenario_file import Change, Scenario
 
 # Per day. Holding Rt above 1 takes an ever larger beta as susceptibles run out.
@@ -27,10 +28,10 @@ class Step:
 
 
 class Plan:
-    """An `Adjustment` for `Future.scenario`."""
+    """A scenario with its dates and covariates checked against one fit."""
 
     def __init__(self, scenario: Scenario, future: Future) -> None:
-        self.scenario, self._dates = scenario, future.dates
+        self.scenario, self._future, self._dates = scenario, future, future.dates
         posterior = future.posterior
         self._locality = posterior.design.series.locality
         self._fitted = posterior.design.covariates
@@ -46,7 +47,18 @@ class Plan:
                     f"{earlier.start}. Give each a later start or after_days than the one before."
                 )
 
-    def __call__(self, day: int, baseline: np.ndarray, critical: np.ndarray) -> np.ndarray:
+    def project(self) -> Projection:
+        # NumPy refuses to draw reports from the NaN of an integration that blew up.
+        with suppress(ValueError), np.errstate(all="ignore"):
+            projection = self._future.scenario(self._beta)
+            if all(np.isfinite(draws).all() for draws in projection.daily.values()):
+                return projection
+        raise FitError(
+            f"{self.scenario.place} cannot be integrated for {self._locality!r}: some draws have "
+            "rates too extreme. Use a fit that converged, or a milder change."
+        )
+
+    def _beta(self, day: int, baseline: np.ndarray, critical: np.ndarray) -> np.ndarray:
         beta = baseline
         for step in self.steps:
             if step.weight[day]:

@@ -225,10 +225,11 @@ def _many(t: Language, title: str, summary: Summary, answers: Mapping[str, Answe
     ]
     columns = [t("Locality"), t("Up to"), *(variable_name(t, name) for name in names), t("Caution")]
     lead = t(
-        "New counts in the baseline over {days} days: medians, with 90% intervals below. For a "
-        "locality without a link, run: sirbayes forecast RUN --locality NAME --out DIR",
+        "New counts in the baseline over {days} days: medians, with 90% intervals below.",
         days=summary["horizon"],
     )
+    if len(answers) < len(done):
+        lead += " " + t("For a locality without a link, run: sirbayes forecast RUN --locality NAME")
     example = next(iter(done))
     overview = tag(
         "div.overview",

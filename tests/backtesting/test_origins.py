@@ -51,7 +51,8 @@ def test_each_vintage_is_an_origin_and_the_first_of_a_week_is_kept(vintages):
 
 
 def layouts(table, folder):
-    two = pd.concat([table, table.assign(locality="City", new_cases=2 * table["new_cases"])])
+    other = table.assign(locality="Recife", new_cases=2 * table["new_cases"])
+    two = pd.concat([table.assign(locality="Aracaju"), other])
     yield [io.BytesIO(two.to_csv(index=False).encode())], {}
     totals = two.assign(date=two["date"].dt.strftime("%Y-%m-%d"))
     totals = totals.pivot(index="locality", columns="date", values="new_cases").cumsum(axis=1)
@@ -65,10 +66,10 @@ def layouts(table, folder):
 
 def test_any_layout_is_replayed_as_it_stood(table, tmp_path):
     for sources, options in layouts(table, tmp_path):
-        found = history(sources, localities=["town"], **options)
+        found = history(sources, localities=["aracaju"], **options)
         assert len(found.origins) == 5
         for origin, series in found.replay():
-            assert (series.locality, series.end) == ("Town", origin.date)
+            assert (series.locality, series.end) == ("Aracaju", origin.date)
             known = table.loc[table["date"] <= origin.date, "new_cases"]
             np.testing.assert_array_equal(series.cases.total, known.cumsum())
 

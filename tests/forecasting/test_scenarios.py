@@ -5,6 +5,9 @@ from outbreaks import outbreak
 from scipy.integrate import solve_ivp
 
 import sirbayes as sb
+from sirbayes.forecasting._future import Future
+from sirbayes.forecasting._scenario_file import load_scenarios
+from sirbayes.forecasting._scenarios import Plan
 
 
 def beta_ratio(outlook, scenario="a"):
@@ -167,3 +170,21 @@ def test_each_loader_recognises_the_other_kinds_of_file(fit, table):
         sb.simulate("interventions")
     with pytest.raises(sb.ModelError, match="scenario file, not a model"):
         sb.fit(table, "interventions")
+
+
+def test_draws_that_cannot_be_integrated_give_an_error_not_numbers(quick_fit, table):
+    posterior = quick_fit(table)._posterior
+    future = Future(posterior, 28)
+    assert np.isfinite(future.baseline.daily["cases"]).all()
+    posterior.final_rates[0] *= 10_000
+    (scenario,) = load_scenarios({"a": {"set_rt": 0.6}})
+    with pytest.raises(sb.FitError, match="scenario 'a' cannot be integrated for 'Town'"):
+        Plan(scenario, future).project()
+
+
+def test_a_fit_of_prevalence_alone_has_scenarios_but_no_weekly_totals(quick_fit):
+    ill = outbreak(np.full(50, 1.3), seed=5)
+    prevalence = ill.table[["date", "population"]].assign(active=ill.active)
+    outlook = quick_fit(prevalence, model="sir").outlook(14, {"a": {"scale_beta": 0.5}})
+    assert set(outlook.averted()["variable"]) == {"infections"}
+    assert outlook.bands("weekly").empty and outlook.hubverse().empty
