@@ -11,7 +11,7 @@ from sirbayes.model._priors import Distribution
 
 _FEW_COUNTS = 20
 _UNLEARNED = 0.85  # posterior sd over prior sd
-_TUNING = ("_noise", "step_sd", "trend_sd", "_drift", "initial_infected")
+_TUNING = ("_noise", "step_sd", "step_factor", "trend_sd", "_drift", "initial_infected")
 
 
 def cautions(posterior: Posterior) -> list[dict[str, str]]:

@@ -28,7 +28,6 @@ _DECISIONS = (
     "reported_earlier",
     "initial_infected",
     "weekday_knots",
-    "pooled",
 )
 _SAMPLE = ("chain", "draw")
 _STATISTIC_TYPES = {"diverging": np.int8, "n_steps": np.int32, "tree_depth": np.int8}
@@ -114,6 +113,7 @@ def _description(posterior: Posterior) -> dict[str, Any]:
             for key in ("start", "end", "separate_totals", "covariates", "trend", "cautions")
         },
         "chance_sd": design.chance_sd,
+        "pool_steps": design.pool_steps,
     }
 
 
@@ -182,6 +182,7 @@ def _from_tree(tree: xr.DataTree) -> Posterior:
         reports=counts("observed_data"),
         start=np.datetime64(stored["start"]),
         end=np.datetime64(stored["end"]),
+        pool_steps=stored["pool_steps"] and tuple(stored["pool_steps"]),
         separate_totals=tuple(stored["separate_totals"]),
         covariates={name: np.array(values) for name, values in stored["covariates"].items()},
         **{key: np.array(stored[key]) for key in ("trend", "chance_sd") if stored[key] is not None},

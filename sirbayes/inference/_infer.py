@@ -25,10 +25,10 @@ DRAWS = 1000  # for each of the four chains, or in all for Laplace
 
 # The whole budget: each attempt replaces the one before, unless it is no better.
 _EFFORTS = (
-    Effort(warm_up=100, draws=DRAWS, thin=1, acceptance=0.87, max_depth=5),
-    Effort(warm_up=200, draws=DRAWS, thin=1, acceptance=0.96, max_depth=7),
-    Effort(warm_up=300, draws=DRAWS, thin=2, acceptance=0.99, max_depth=8),
-    Effort(warm_up=400, draws=DRAWS, thin=3, acceptance=0.998, max_depth=8),
+    Effort(warm_up=100, draws=DRAWS, thin=1, acceptance=0.92, max_depth=5),
+    Effort(warm_up=200, draws=DRAWS, thin=1, acceptance=0.97, max_depth=6),
+    Effort(warm_up=300, draws=DRAWS, thin=2, acceptance=0.99, max_depth=7),
+    Effort(warm_up=400, draws=DRAWS, thin=2, acceptance=0.998, max_depth=8),
 )
 
 _log = logging.getLogger("sirbayes")
@@ -52,7 +52,7 @@ def infer(
     # Threaded BLAS is slower on matrices this small, and would make results depend on the cores.
     with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
         target = Target(designs)
-        transport = approximate(target)
+        transport = approximate(designs)
         root = np.random.SeedSequence([seed, FITTING])
         wanted = draws if method == "laplace" else DRAWS
         points, kl = _laplace_draws(target, transport, wanted, np.random.default_rng(root))

@@ -4,16 +4,21 @@ Pushing normal draws through the map is `--method laplace`. NUTS samples on the 
 same map, where the posterior is nearly round and the funnels of the step sizes are straightened.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy.linalg import eigh, solve_triangular
+from scipy.linalg import solve_triangular
 
 from sirbayes.errors import FitError
 from sirbayes.inference._mode import Mode, find_mode, precision_rows
 from sirbayes.inference._start import starting_point
 from sirbayes.inference._target import Hyperparameter, Target
+from sirbayes.model._design import Design
 
+# A Student-t is much wider than the curvature at its peak suggests. This makes up the difference.
+_HEAVY_STEP_FACTOR = 1.25
 _HYPER_NUDGE = 0.01
 _HYPER_ROUNDS = 20
 _CLOSE_ENOUGH = 0.25  # posterior standard deviations
@@ -67,15 +72,16 @@ class _Marginal:
 
     whitener: np.ndarray  # (inner, inner): columns are one posterior sd long
     changes: list[tuple[np.ndarray, np.ndarray]]  # each one's block of d(precision), with its rows
-    whitened_changes: np.ndarray  # (hyper, inner, inner)
+    influence: np.ndarray  # (hyper,): how much one posterior sd of each changes the curvature
     pull: np.ndarray  # (hyper, inner): how each moves the whitened mode
     skew: np.ndarray  # (inner,): from the mode to the mean, whitened
     gradient: np.ndarray  # (hyper,)
     precision: np.ndarray  # (hyper, hyper)
 
 
-def approximate(target: Target) -> Transport:
+def approximate(designs: Sequence[Design]) -> Transport:
     """Find the best approximation from a few starting points."""
+    target = Target(designs, _HEAVY_STEP_FACTOR)
     walks = all(design.walks for design in target.designs)
     found, failure = [], FitError("")
     for boldness in (1.0, 2.0, 0.0):
@@ -114,7 +120,7 @@ def _approximate_from(target: Target, point: np.ndarray) -> Transport:
         point[hyper] += step
         mode = find_mode(target, point, inner, mode.root)
 
-    rotation = _rotation(marginal.whitened_changes, marginal.precision)
+    rotation = _rotation(marginal)
     basis = marginal.whitener @ rotation
     stretch = [
         -0.5 * ((block @ basis[rows]) * basis[rows]).sum(0) for block, rows in marginal.changes
@@ -152,21 +158,23 @@ def _marginal(
 ) -> _Marginal:
     hyper = np.array([h.index for h in hypers], dtype=int)
     whitener = solve_triangular(mode.root, np.eye(len(inner)), lower=True, check_finite=False).T
-    changes, whitened = [], np.empty((len(hypers), len(inner), len(inner)), np.float32)
-    for j, h in enumerate(hypers):
+    covariance, changes, relative = whitener @ whitener.T, [], []
+    for h in hypers:
         nudged, rows = mode.point.copy(), np.searchsorted(inner, h.columns)
         nudged[h.index] += _HYPER_NUDGE
         block = (precision_rows(target, nudged, h.columns) - mode.precision[rows])[:, h.columns]
         block = (block + block.T) / (2 * _HYPER_NUDGE)
         changes.append((block, rows))
-        whitened[j] = whitener[rows].T @ block @ whitener[rows]
+        relative.append((block @ covariance[rows], rows))
 
     pull = -mode.precision[:, hyper].T @ whitener
-    traces = np.trace(whitened, axis1=1, axis2=2)
-    flat = whitened.reshape(len(hypers), len(inner) ** 2)
+    traces = np.array([np.trace(change[:, rows]) for change, rows in relative])
+    products = np.zeros((len(hypers), len(hypers)))
+    for (j, (a, a_rows)), (k, (b, b_rows)) in combinations_with_replacement(enumerate(relative), 2):
+        products[j, k] = products[k, j] = np.einsum("ab,ba->", a[:, b_rows], b[:, a_rows])
     # The log determinant's curvature, taking each change to be exponential, as a scale's is.
     precision = precision_rows(target, mode.point, hyper)[:, hyper] - pull @ pull.T
-    precision += np.diag(np.abs(traces)) - 0.5 * flat @ flat.T
+    precision += np.diag(np.abs(traces)) - 0.5 * products
     # Data can only add to what the priors know.
     sd = np.array([h.prior_sd for h in hypers])
     values, vectors = np.linalg.eigh(0.5 * (precision + precision.T) * np.outer(sd, sd))
@@ -177,24 +185,24 @@ def _marginal(
     gradient = gradient[hyper] - 0.5 * traces + pull @ skew
     if not (np.isfinite(gradient).all() and np.isfinite(precision).all()):
         raise FitError("The posterior has no finite curvature at its best point.")
-    return _Marginal(whitener, changes, whitened, pull, skew, gradient, precision)
+    influence = np.diag(products) / np.diag(precision)
+    return _Marginal(whitener, changes, influence, pull, skew, gradient, precision)
 
 
-def _rotation(changes: np.ndarray, precision: np.ndarray) -> np.ndarray:
+def _rotation(marginal: _Marginal) -> np.ndarray:
     """Rotate so that each hyperparameter stretches axes rather than mixtures of them.
 
     Directions that one scale governs are nearly orthogonal to those of another, so each can take
     its own from what is left, the most influential first.
     """
-    rest, taken = np.eye(changes.shape[1]), []
-    influence = np.einsum("jab,jab->j", changes, changes) / np.diag(precision)
-    for j in np.argsort(-influence):
-        if rest.shape[1] > 1 and influence[j] > 0.5:
-            values, vectors = eigh(rest.T @ changes[j] @ rest, driver="evd", check_finite=False)
-            rest, strong = rest @ vectors, np.abs(values) > 0.5
-            taken.append(rest[:, strong])
-            rest = rest[:, ~strong]
-    return np.hstack([*taken, rest])
+    taken = np.empty((len(marginal.whitener), 0))
+    for j in np.argsort(-marginal.influence)[: np.count_nonzero(marginal.influence > 0.5)]:
+        block, rows = marginal.changes[j]
+        span = marginal.whitener[rows].T
+        directions, mixing = np.linalg.qr(span - taken @ (taken.T @ span))
+        values, vectors = np.linalg.eigh(mixing @ block @ mixing.T)
+        taken = np.hstack([taken, directions @ vectors[:, np.abs(values) > 0.5]])
+    return np.linalg.qr(taken, mode="complete")[0]
 
 
 def _skew(target: Target, mode: Mode, basis: np.ndarray, inner: np.ndarray) -> np.ndarray:

@@ -29,12 +29,17 @@ class Mode:
 
 def precision_rows(target: Target, point: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Minus the Hessian's `rows`, by differences of the exact gradient, shape (row, size)."""
-    points = np.tile(point, (len(rows) + 1, 1))
-    points[np.arange(len(rows)), rows] += _NUDGE
-    densities, gradients = target.evaluate(points, jacobian=False)
-    if not np.isfinite(densities).all():
-        raise FitError("The posterior is undefined next to its best point.")
-    return (gradients[-1] - gradients[:-1]) / _NUDGE
+    result, owners = np.empty((len(rows), target.size)), target.owner[rows]
+    for owner in np.unique(owners):  # in a pool, most coordinates need only their own locality
+        own = rows[owners == owner]
+        points = np.tile(point, (len(own) + 1, 1))
+        points[np.arange(len(own)), own] += _NUDGE
+        unit = None if owner < 0 else owner
+        densities, gradients = target.evaluate(points, jacobian=False, unit=unit)
+        if not np.isfinite(densities).all():
+            raise FitError("The posterior is undefined next to its best point.")
+        result[owners == owner] = (gradients[-1] - gradients[:-1]) / _NUDGE
+    return result
 
 
 def find_mode(

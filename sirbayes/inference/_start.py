@@ -7,7 +7,7 @@ import numpy as np
 from sirbayes.inference._target import Target
 from sirbayes.model._design import WEEKDAY_BASIS, Design
 from sirbayes.model._priors import Distribution, centre
-from sirbayes.model._rough import rough_change_days, rough_epidemic
+from sirbayes.model._rough import rough_change_days, rough_epidemic, rough_log_beta
 
 
 def starting_point(target: Target, boldness: float = 1.0) -> np.ndarray:
@@ -32,9 +32,11 @@ def starting_point(target: Target, boldness: float = 1.0) -> np.ndarray:
         if boldness != 1 and not design.walks:
             early = rough.growth[: max(design.n_days // 3, 3)].max()
             aims[0] = log_infected[0] + boldness * early * reach[0] / 2
-        elif boldness != 1:
+        elif boldness != 1 and len(aims):
             aims += (np.median(aims) - aims) * abs(1 - boldness) / 2
-        point[free["log_beta"]] = aims
+        point[free["log_beta"][: len(aims)]] = aims
+        if len(aims) < len(design.levels):
+            point[free["log_beta"][len(aims) :]] = rough_log_beta(design)[len(aims) :] - 0.1
 
         if "fatality_logit" in free:
             fatality = rough.fatality[design.fatality_knots.days[1:].clip(max=design.n_days - 1)]

@@ -11,6 +11,7 @@ from sirbayes.dynamics._kernel import compile_kernel
 from sirbayes.inference._density import layout as at
 from sirbayes.inference._density.posterior import PATH_NAMES, compiled
 from sirbayes.model._design import (
+    POOLED_SCALARS,
     STREAMS,
     STUDENT_DEGREES,
     TOTALS_FROM_DAYS,
@@ -19,15 +20,6 @@ from sirbayes.model._design import (
     lag_weights,
 )
 from sirbayes.model._priors import Distribution, centre
-
-# One value serves all pooled localities.
-_POOLED = (
-    "trend",
-    "trend_sd",
-    "step_sd",
-    "fatality_step_sd",
-    *(f"{s}_weekday_drift" for s in STREAMS),
-)
 
 _FAMILIES = {
     "lognormal": at.LOGNORMAL,
@@ -44,8 +36,8 @@ def slots_of(design: Design) -> dict[str, np.ndarray]:
         slots.setdefault(name, np.array(len(slots)))
     used = len(slots)
     count = len(design.levels)
-    always = {"chance": (count,), "trend": (count - 1,)}
-    for name, shape in (always | design.vectors | always).items():
+    shapes = {"chance": (), "trend": (count - 1,)} | design.vectors | {"chance": (count,)}
+    for name, shape in shapes.items():
         used += name == "fatality_logit"  # one spare slot, where that walk starts
         slots[name] = used + np.arange(math.prod(shape)).reshape(shape)
         used += slots[name].size
@@ -64,7 +56,7 @@ class Hyperparameter:
 class Target:
     """The log posterior of one locality, or of several pooled ones, on free coordinates."""
 
-    def __init__(self, designs: Sequence[Design]) -> None:
+    def __init__(self, designs: Sequence[Design], heavy_step_factor: float = 1.0) -> None:
         self.designs = list(designs)
         self.slots = [slots_of(design) for design in designs]
         self.coordinates: list[dict[str, np.ndarray]] = []  # like `slots`, for free parameters
@@ -73,10 +65,15 @@ class Target:
         shared: dict[str, np.ndarray] = {}
         for unit, design, slots in zip(self._units, designs, self.slots, strict=True):
             _pack_calendar(unit, design, slots)
+            unit["step_scale"] *= heavy_step_factor if design.heavy_tailed else 1.0
             self._assign_coordinates(unit, design, slots, shared)
             for stream in design.reports:
                 _pack_stream(unit[stream], design, slots, stream)
         self._work = self.new_work()
+        self.owner = np.full(self.size, -1)  # the one locality that each coordinate affects, or -1
+        for index, free in enumerate(self.coordinates):
+            for name in free.keys() - shared.keys():
+                self.owner[free[name]] = index
 
     def new_work(self) -> np.ndarray:
         """Scratch space; each thread needs its own."""
@@ -92,14 +89,22 @@ class Target:
         )
 
     def evaluate(
-        self, points: np.ndarray, work: np.ndarray | None = None, *, jacobian: bool = True
+        self,
+        points: np.ndarray,
+        work: np.ndarray | None = None,
+        *,
+        jacobian: bool = True,
+        unit: int | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return log densities (point,) and gradients (point, size) at `points` (point, size)."""
         points = np.ascontiguousarray(points)
         densities, gradients = np.empty(len(points)), np.empty_like(points)
         mode = at.GRADIENT if jacobian else at.NO_JACOBIAN
         compiled().evaluate(
-            self.handle(self._work if work is None else work, mode), points, densities, gradients
+            self.handle(self._work if work is None else work, mode, unit),
+            points,
+            densities,
+            gradients,
         )
         return densities, gradients
 
@@ -127,8 +132,9 @@ class Target:
         return dict(zip(PATH_NAMES, paths, strict=True)), ends
 
     def steering(self, unit: int) -> tuple[np.ndarray, np.ndarray]:
-        """The day on which each level is set, and how many days ahead it aims, each (level,)."""
-        count, packed = len(self.designs[unit].levels), self._units[unit]
+        """The day on which each steered level is set, and how many days ahead it aims, each (level,)."""
+        packed = self._units[unit]
+        count = packed["n_steered"]
         return packed["ready"][:count].astype(int), packed["reach"][:count]
 
     def hyperparameters(self) -> list[Hyperparameter]:
@@ -139,6 +145,7 @@ class Target:
             steered += ["cases_ascertainment"]
             governs = {
                 "step_sd": steered,
+                "step_factor": steered,
                 "trend_sd": ["trend"],
                 "fatality_step_sd": ["fatality_logit", "initial_fatality"],
                 **{f"{stream}_weekday_drift": [f"{stream}_weekday"] for stream in STREAMS},
@@ -168,7 +175,8 @@ class Target:
             unit["trend_variance"][: len(design.levels) - 1] = design.trend[1] ** 2
         if design.chance_sd is not None:
             unit["chance_sd"][: len(design.levels)] = design.chance_sd
-        unit["owns_trend"] = design.pooled and "trend" not in shared
+        if design.pool_steps and "trend" not in shared:
+            unit["n_shared_steps"] = design.pool_steps[1]
         free = {}
         for name, value in (design.scalars | design.vectors).items():
             slot = slots[name]
@@ -181,7 +189,7 @@ class Target:
                 self.size += slot.size
             else:
                 free[name] = shared[name]
-            if name in _POOLED:
+            if name in ("trend", *POOLED_SCALARS):
                 shared[name] = free[name]
             unit["coordinate"][slot] = free[name]
             if isinstance(value, Distribution):
@@ -198,11 +206,23 @@ def _family(prior: Distribution) -> int:
     return at.POSITIVE_NORMAL if prior.upper == math.inf else at.UNIT_NORMAL
 
 
+def _count_steered(design: Design) -> int:
+    if not design.walks:
+        return len(design.levels)
+    informed = [
+        design.day_of(counts.date[counts.value > 0][-1]) - centre(design.reporting(name).delay.mean)
+        for name, counts in design.reports.items()
+        if counts.value.any()
+    ]
+    return int(np.count_nonzero(design.levels.days <= max(informed, default=0)))
+
+
 def _pack_calendar(unit: Any, design: Design, slots: dict[str, np.ndarray]) -> None:
     table, levels, n_days = design.table, design.levels, design.n_days
     kernel = compile_kernel(table, design.spec.dynamics.integrator, at.RATES)
     flows = {flow.name: i for i, flow in enumerate(table.flows)}
     initial_r = design.spec.transmission.initial_r.resolve(False)
+    shared_at = slots["log_beta"][0] - slots["trend"].size
     numbers = {
         "forward": kernel.forward.address,
         "backward": kernel.backward.address,
@@ -224,9 +244,11 @@ def _pack_calendar(unit: Any, design: Design, slots: dict[str, np.ndarray]) -> N
         "fatality_step_scale": design.fatality_step_scale,
         "n_slots": 1 + max(slot.max(initial=0) for slot in slots.values()),
         "n_levels": len(levels),
+        "n_steered": _count_steered(design),
         "levels_at": slots["log_beta"][0],
-        "chance_at": slots["log_beta"][0] - 2 * len(levels) + 1,
-        "trend_at": slots["log_beta"][0] - len(levels) + 1,
+        "chance_at": shared_at - len(levels),
+        "shared_trend_at": shared_at,
+        "trend_at": shared_at + (design.pool_steps or (0,))[0],
         "n_fatality_knots": len(design.fatality_knots),
         "fatality_at": slots.get("fatality_logit", [0])[0],
         "n_changes": design.n_estimated_changes,

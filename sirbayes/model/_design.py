@@ -18,6 +18,13 @@ from sirbayes.model._priors import Distribution, Prior, centre, resolve
 from sirbayes.model._spec import Delay, ModelSpec, Reporting
 
 STREAMS = ("cases", "deaths", "active")
+# One value of each of these serves all localities that are fitted jointly.
+POOLED_SCALARS = (
+    "trend_sd",
+    "step_sd",
+    "fatality_step_sd",
+    *(f"{s}_weekday_drift" for s in STREAMS),
+)
 UNLIMITED_POPULATION = 1e13  # stands in for an unknown one: large enough for no depletion
 STUDENT_DEGREES = 4.0
 CHANGE_WIDTH = 1.0  # days; an estimated change is a sigmoid, so that its date has a gradient
@@ -81,9 +88,14 @@ class Design:
     covariates: dict[str, np.ndarray] = field(default_factory=dict)  # each of shape (day,)
     trend: np.ndarray | None = None  # (2, level - 1): mean and sd of borrowed steps in log beta
     chance_sd: np.ndarray | None = None  # (level,): relative sd of realised beta; 0 if slight
-    pooled: bool = False  # fitted jointly with others, with whom it shares a trend
+    # In a joint fit: which of the pool's shared steps is this locality's first, and their count.
+    pool_steps: tuple[int, int] | None = None
     notes: tuple[DataNote, ...] = ()
     cautions: tuple[tuple[str, str], ...] = ()  # each a kind and a sentence
+
+    @property
+    def pooled(self) -> bool:
+        return self.pool_steps is not None
 
     @property
     def n_days(self) -> int:
@@ -169,9 +181,9 @@ class Design:
 
     @property
     def heavy_tailed(self) -> bool:
-        # Departures from a shared trend always are, so that a place that differs can show it.
+        # Departures from a shared trend are normal: each locality's own scale makes them flexible.
         borrows = self.pooled or self.trend is not None
-        return borrows or self.spec.transmission.steps == "student-t"
+        return self.spec.transmission.steps == "student-t" and not borrows
 
     @cached_property
     def fatality_knots(self) -> Knots:
@@ -226,6 +238,9 @@ class Design:
                 transmission.step_sd,
                 transmission.departure_sd,
             )
+            numbers["step_factor"] = Prior(
+                median=1, spread=0.8
+            )  # some places stray more than others
         elif self.trend is not None:
             numbers["step_sd"] = transmission.departure_sd
         if len(self.fatality_knots) > 1:
@@ -263,8 +278,8 @@ class Design:
         shapes: dict[str, tuple[int, ...]] = {"log_beta": (len(self.levels),)}
         if len(self.chancy_levels):
             shapes["chance"] = (len(self.chancy_levels),)
-        if self.pooled:
-            shapes["trend"] = (len(self.levels) - 1,)
+        if self.pool_steps:
+            shapes["trend"] = (self.pool_steps[1],)
         if len(self.fatality_knots) > 1:
             shapes["fatality_logit"] = (len(self.fatality_knots) - 1,)
         for stream, count in self.weekday_knots.items():

@@ -44,12 +44,8 @@ def prepare(
     series: Series,
     spec: ModelSpec,
     covariates: pd.DataFrame | None = None,
-    calendar: tuple[np.datetime64, np.datetime64] | None = None,
 ) -> Design:
-    """Return the design of a fit, or raise an error that says why there can be none.
-
-    `calendar` imposes the first and last day, so that pooled localities share their knots.
-    """
+    """Return the design of a fit, or raise an error that says why there can be none."""
     cautions: Cautions = {}
     notes: list[DataNote] = []
     reports = {}
@@ -63,7 +59,7 @@ def prepare(
     if "cases" in reports and not reports["cases"].value.any():
         del reports["cases"]
         cautions["cases-unused"] = "The cases are all zero, so they were left out."
-    start, end = calendar or (_first_day(series, reports, cautions), series.end)
+    start, end = _first_day(series, reports, cautions), series.end
     windowed = Series(series.locality, **reports).between(start, end)  # type: ignore[arg-type]
     reports = {name: kept for name, c in windowed.counts.items() if (kept := _dated(c, name))}
     _check_length(series, reports, start, end)

@@ -1,6 +1,6 @@
 """The model as PyMC states it. This is its definition; the compiled density is held equal to it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from sirbayes.errors import ModelError
 from sirbayes.model._covariates import CovariatesLike
 from sirbayes.model._design import (
     CHANGE_WIDTH,
+    POOLED_SCALARS,
     SMALLEST_MEAN,
     SOFTNESS,
     STUDENT_DEGREES,
@@ -64,6 +65,19 @@ def build_model(
     return built
 
 
+def pooled_model(designs: Sequence[Design]) -> pm.Model:
+    """Return the hierarchical model. The nth locality's own names begin with `locality_n::`."""
+    with pm.Model(coords={"step": designs[0].coords["step"]}) as built:
+        priors = {name: prior for design in designs for name, prior in design.scalars.items()}
+        shared = {name: scalar(name, priors[name]) for name in POOLED_SCALARS if name in priors}
+        sd = shared["trend_sd"] * designs[0].step_scale
+        shared["trend"] = pm.Normal("trend", 0, sd, dims="step")
+        for index, design in enumerate(designs):
+            with pm.Model(f"locality_{index}"):
+                add_locality(design, shared)
+    return built
+
+
 def add_locality(
     design: Design,
     shared: Values | None = None,
@@ -72,7 +86,8 @@ def add_locality(
     """Add one locality to the current model, using `shared` variables in place of its own."""
     model = pm.modelcontext(None)
     reported = {f"{name}_date": counts.date for name, counts in design.reports.items()}
-    model.add_coords(design.coords | {"date": design.dates} | reported)
+    coords = design.coords | {"date": design.dates} | reported
+    model.add_coords({_dims(name)[0]: labels for name, labels in coords.items()})
     values = dict(shared or {})
     for name, prior in design.scalars.items():
         replaced = own_beta is not None and name.startswith(("step_sd", "change_share"))
@@ -116,9 +131,14 @@ def add_locality(
         "infections": sources["cases"] * design.population,
     }
     for name, path in recorded.items():
-        pm.Deterministic(name, path[design.lead_in :], dims="date")
+        pm.Deterministic(name, path[design.lead_in :], dims=_dims("date"))
     for stream in design.reports:
         _observe(design, values, stream, sources[stream] * design.population)
+
+
+def _dims(*names: str) -> tuple[str, ...]:
+    """PyMC prefixes a nested model's variables but not its dimensions."""
+    return tuple(pm.modelcontext(None).name_for(name) for name in names)
 
 
 def _interpolate(knots: Knots, values: Any) -> Any:
@@ -129,9 +149,11 @@ def _beta(design: Design, values: Values) -> tuple[Any, Any]:
     """Return daily beta, and the beta that the epidemic realises once luck is added."""
     count, initial_r = len(design.levels), design.spec.transmission.initial_r.resolve(False)
     trend, trend_sd = np.zeros((2, count - 1)) if design.trend is None else design.trend
-    own_sd = values.get("step_sd", 1.0) * design.step_scale
+    own_sd = values.get("step_sd", 1.0) * values.get("step_factor", 1.0) * design.step_scale
     first = initial_r.a - pt.log(values["infectious_period"])
-    mean = pt.concatenate([first[None], values.get("trend", trend)])
+    if design.pool_steps:
+        trend = values["trend"][design.pool_steps[0] :][: count - 1]
+    mean = pt.concatenate([first[None], trend])
     sd = pt.concatenate([np.array([initial_r.b]), pt.sqrt(own_sd**2 + pt.as_tensor(trend_sd**2))])
     # The first level is always normal, which this many degrees of freedom amounts to.
     degrees = np.append(1e9, np.full(count - 1, STUDENT_DEGREES))
@@ -142,7 +164,7 @@ def _beta(design: Design, values: Values) -> tuple[Any, Any]:
         return pm.Normal.dist(mean, sd)
 
     guess = rough_log_beta(design)
-    level = pt.exp(walk("log_beta", steps, mean, sd, guess, ("level",), Differenced(guess)))
+    level = pt.exp(walk("log_beta", steps, mean, sd, guess, _dims("level"), Differenced(guess)))
 
     if design.n_estimated_changes:
         shares = pt.stack([values[f"change_share_{k}"] for k in range(1, count)])
@@ -153,7 +175,7 @@ def _beta(design: Design, values: Values) -> tuple[Any, Any]:
         beta = _interpolate(design.levels, level)
     realised, chancy = beta, design.chancy_levels
     if design.chance_sd is not None and len(chancy):
-        luck = pm.Normal("chance", dims=design.dims("chance")) * design.chance_sd[chancy]
+        luck = pm.Normal("chance", dims=_dims(*design.dims("chance"))) * design.chance_sd[chancy]
         factor = pt.ones(count)[chancy].set(SOFTNESS * pt.softplus((1 + luck) / SOFTNESS))
         realised = _interpolate(design.levels, level * factor)
     effects = (values[f"effect_{k}"] * row for k, row in enumerate(design.covariate_matrix, 1))
@@ -168,7 +190,7 @@ def _fatality(design: Design, values: Values) -> Any:
     rough = rough_epidemic(design).fatality[knots.days[1:].clip(max=design.n_days - 1)]
     mean = pm.math.logit(initial) * np.eye(len(rough))[0]
     sd = values["fatality_step_sd"] * design.fatality_step_scale
-    guess, dims = np.log(rough / (1 - rough)), design.dims("fatality_logit")
+    guess, dims = np.log(rough / (1 - rough)), _dims(*design.dims("fatality_logit"))
     logits = walk("fatality_logit", pm.Normal.dist, mean, sd, guess, dims)
     return _interpolate(knots, pt.concatenate([initial[None], pt.sigmoid(logits)]))
 
@@ -192,7 +214,9 @@ def _weekday_factor(design: Design, values: Values, stream: str) -> Any:
     name, knots = f"{stream}_weekday", design.weekday_interpolation(stream)
     is_first = np.arange(len(knots))[:, None] == 0
     sd = pt.switch(is_first, WEEKDAY_SD, values.get(f"{stream}_weekday_drift", 1.0))
-    contrasts = walk(name, pm.Normal.dist, 0.0, sd, np.zeros((len(knots), 6)), design.dims(name))
+    contrasts = walk(
+        name, pm.Normal.dist, 0.0, sd, np.zeros((len(knots), 6)), _dims(*design.dims(name))
+    )
     factors = 7 * pt.special.softmax((contrasts[:, None, :] * WEEKDAY_BASIS).sum(axis=2), axis=1)
     weekday = design.weekdays(design.n_days)
     left, right = factors[knots.left, weekday], factors[knots.right, weekday]
@@ -218,4 +242,4 @@ def _observe(design: Design, values: Values, stream: str, source: Any) -> None:
     if stream in design.separate_totals:
         noise = pt.switch(reports.days >= TOTALS_FROM_DAYS, values[f"{stream}_totals_noise"], noise)
     size, counts = reports.days / noise**2, reports.value.astype(np.int64)
-    pm.NegativeBinomial(stream, mu=mean, alpha=size, observed=counts, dims=f"{stream}_date")
+    pm.NegativeBinomial(stream, mu=mean, alpha=size, observed=counts, dims=_dims(f"{stream}_date"))

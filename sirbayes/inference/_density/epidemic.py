@@ -8,7 +8,7 @@ import numpy as np
 from sirbayes._jit import call, inlined, inner
 from sirbayes.inference._density import layout as at
 from sirbayes.inference._density.maths import sigmoid
-from sirbayes.inference._density.steering import realise, steer, steer_bar
+from sirbayes.inference._density.steering import realise, realise_bar, steer, steer_bar
 from sirbayes.model._design import CHANGE_WIDTH
 
 
@@ -21,7 +21,7 @@ def run(unit: Any, work: Any) -> float:
     arrays = (work.rates.ctypes.data, work.states.ctypes.data, work.flows.ctypes.data)
     total = work.level[unit.n_levels] = 0.0
     for k in range(unit.n_levels):
-        if work.mode == at.PATHS:
+        if work.mode == at.PATHS or k >= unit.n_steered:
             realise(unit, work, k, math.exp(work.theta[unit.levels_at + k]))
         else:
             total += steer(unit, work, k)
@@ -58,7 +58,10 @@ def run_bar(unit: Any, work: Any) -> None:
         )
         for day in range(first, last):
             _base_bar(unit, work, day, work.rates_bar[day * at.N_RATES] * work.multiplier[day])
-        steer_bar(unit, work, k)
+        if k < unit.n_steered:
+            steer_bar(unit, work, k)
+        else:
+            realise_bar(unit, work, k)
     _other_rates_bar(unit, work)
     _initial_state_bar(unit, work)
 

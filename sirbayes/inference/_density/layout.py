@@ -34,6 +34,7 @@ SHARED_SCALARS = (
     "step_sd",
     "fatality_step_sd",
     "trend_sd",
+    "step_factor",
 )
 (
     INFECTIOUS_PERIOD,
@@ -47,6 +48,7 @@ SHARED_SCALARS = (
     STEP_SD,
     FATALITY_STEP_SD,
     TREND_SD,
+    STEP_FACTOR,
 ) = range(len(SHARED_SCALARS))
 STREAM_SCALARS = (
     "ascertainment",
@@ -122,10 +124,12 @@ UNIT = _record(
     fatality_step_scale="f8",
     n_slots="i8",
     n_levels="i8",
+    n_steered="i8",  # later levels are sampled as log beta itself
     levels_at="i8",
     trend_at="i8",
     chance_at="i8",
-    owns_trend="i8",
+    shared_trend_at="i8",
+    n_shared_steps="i8",  # set in one unit only, so that the trend's prior counts once
     n_fatality_knots="i8",
     fatality_at="i8",
     n_changes="i8",

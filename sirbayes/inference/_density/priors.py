@@ -93,7 +93,7 @@ def transmission_prior(unit: Any, work: Any) -> float:
     for slot in range(unit.chance_at, unit.chance_at + unit.n_levels):
         total -= 0.5 * theta[slot] ** 2
         theta_bar[slot] -= theta[slot]
-    own_variance = (theta[at.STEP_SD] * unit.step_scale) ** 2
+    own_variance = (theta[at.STEP_SD] * theta[at.STEP_FACTOR] * unit.step_scale) ** 2
     for k in range(unit.n_levels - 1):
         size = theta[first + k + 1] - theta[first + k] - theta[unit.trend_at + k]
         density, size_bar, variance_bar = _step(
@@ -104,9 +104,10 @@ def transmission_prior(unit: Any, work: Any) -> float:
         theta_bar[first + k] -= size_bar
         theta_bar[unit.trend_at + k] -= size_bar
         theta_bar[at.STEP_SD] += variance_bar * 2 * own_variance / theta[at.STEP_SD]
-    if unit.owns_trend:
-        count = unit.n_levels - 1
-        total += normal_walk(work, unit.trend_at, count, 0, at.TREND_SD, unit.step_scale)
+        theta_bar[at.STEP_FACTOR] += variance_bar * 2 * own_variance / theta[at.STEP_FACTOR]
+    if unit.n_shared_steps:
+        count = unit.n_shared_steps
+        total += normal_walk(work, unit.shared_trend_at, count, 0, at.TREND_SD, unit.step_scale)
     return total
 
 

@@ -5,7 +5,8 @@ ridge. The sampler instead moves an *aim* for each level: the log number infecte
 (`reach`) after the level is first needed (`ready`). The growth rate that would get there from the
 state on that day sets beta. Errors are then corrected instead of accumulating, and each
 coordinate has a local effect. The map is one-to-one and triangular, and its Jacobian is counted,
-so the posterior itself is unchanged.
+so the posterior itself is unchanged. After the last count above zero nothing pins the number
+infected, so those levels are not steered.
 """
 
 import math
@@ -49,6 +50,15 @@ def realise(unit: Any, work: Any, k: int, level: float) -> None:
 
 
 @inner
+def realise_bar(unit: Any, work: Any, k: int) -> None:
+    log_realised_bar = work.level_bar[k] * work.level[k]
+    work.theta_bar[unit.levels_at + k] += log_realised_bar
+    if unit.chance_sd[k]:
+        luck_bar = log_realised_bar * work.steering[k, 5]
+        work.theta_bar[unit.chance_at + k] += luck_bar * unit.chance_sd[k]
+
+
+@inner
 def steer(unit: Any, work: Any, k: int) -> float:
     """Replace the aim in level k's slot by log beta. Returns the log Jacobian."""
     theta, row = work.theta, np.int64(unit.ready[k]) * unit.n_states
@@ -82,7 +92,8 @@ def steer_bar(unit: Any, work: Any, k: int) -> None:
     period, latent = theta[at.INFECTIOUS_PERIOD], theta[at.LATENT_PERIOD]
     kept = work.steering[k]
     growth, slope, curve, latent_slope, latent_curve = kept[0], kept[1], kept[2], kept[3], kept[4]
-    log_level_bar = theta_bar[slot] + work.level_bar[k] * work.level[k]
+    realise_bar(unit, work, k)
+    log_level_bar = theta_bar[slot]
     jacobian_bar = (work.mode == at.GRADIENT) / (period * slope + latent * latent_slope)
     v_bar = log_level_bar * slope + period * curve * jacobian_bar
     latent_v_bar = log_level_bar * latent_slope + latent * latent_curve * jacobian_bar
@@ -94,8 +105,7 @@ def steer_bar(unit: Any, work: Any, k: int) -> None:
         theta_bar[unit.effects_at + c] -= log_level_bar * unit.level_covariates[k, c]
     growth_bar, generation = v_bar * period + latent_v_bar * latent, period + latent
     if unit.chance_sd[k]:
-        luck_bar = work.level_bar[k] * work.level[k] * kept[5] - growth_bar / generation
-        theta_bar[unit.chance_at + k] += luck_bar * unit.chance_sd[k]
+        theta_bar[unit.chance_at + k] -= growth_bar / generation * unit.chance_sd[k]
         generation_bar = growth_bar * _luck(unit, work, k) / generation**2
         theta_bar[at.INFECTIOUS_PERIOD] += generation_bar
         theta_bar[at.LATENT_PERIOD] += generation_bar
