@@ -1,6 +1,5 @@
 """The fit file: an ArviZ `DataTree` in NetCDF, with everything needed to rebuild the fit."""
 
-import io
 import json
 import os
 from dataclasses import asdict
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sirbayes._netcdf import netcdf_bytes
 from sirbayes._output import atomic_file, json_ready
 from sirbayes.data._repair import DataNote
 from sirbayes.data._series import Counts, Series
@@ -127,15 +127,13 @@ def write_fit(posterior: Posterior, path: str | os.PathLike[str], compact: bool)
 def fit_bytes(posterior: Posterior, compact: bool) -> memoryview:
     tree = to_tree(posterior, compact)
     # The checksum makes a damaged file fail to load rather than load wrong.
-    squeezed = {"zlib": True, "complevel": 1, "shuffle": True} if compact else {}
-    encoding = {
-        name: squeezed | {"fletcher32": True, "chunksizes": values.shape}
+    squeezed = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if compact else {}
+    storage = {
+        f"/posterior/{name}": squeezed | {"fletcher32": True, "chunks": values.shape}
         for name, values in posterior.parameters.items()
         if values.ndim > 2
     }
-    buffer = io.BytesIO()
-    tree.to_netcdf(buffer, engine="h5netcdf", encoding={"/posterior": encoding})
-    return buffer.getbuffer()
+    return netcdf_bytes(tree, storage)
 
 
 def read_fit(path: str | os.PathLike[str]) -> Posterior:

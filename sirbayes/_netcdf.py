@@ -1,0 +1,64 @@
+"""Writing a `DataTree` as NetCDF-4, which is HDF5 with dimension scales.
+
+`DataTree.to_netcdf` takes about as long as a Laplace fit, and imports Dask. This writes the few
+kinds of variable that a fit has straight through h5py, encoded as xarray would encode them.
+"""
+
+import io
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import h5py
+import numpy as np
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def netcdf_bytes(tree: "xr.DataTree", storage: Mapping[str, Mapping[str, Any]]) -> memoryview:
+    """Return the file's content. Every dimension needs a coordinate, and dates are whole days.
+
+    `storage` has options of `h5py.Group.create_dataset` by path, such as "/posterior/log_beta".
+    """
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w", track_order=True) as file:
+        for node in tree.subtree:
+            group = file if node.is_root else file.create_group(node.path, track_order=True)
+            group.attrs.update(node.attrs)
+            _write_variables(group, node.to_dataset(inherit=False), storage)
+    return buffer.getbuffer()
+
+
+def _write_variables(
+    group: h5py.Group, dataset: "xr.Dataset", storage: Mapping[str, Mapping[str, Any]]
+) -> None:
+    written, prefix = {}, group.name.rstrip("/")
+    labels = [name for name in dataset.coords if name not in dataset.dims]
+    for name, variable in dataset.variables.items():
+        values, attributes = _encoded(variable.values)
+        own = [str(n) for n in labels if set(dataset.variables[n].dims) <= set(variable.dims)]
+        if own and name in dataset.data_vars:
+            attributes["coordinates"] = " ".join(own)
+        options = storage.get(f"{prefix}/{name}", {})
+        written[name] = group.create_dataset(name, data=values, track_order=True, **options)
+        for key, text in attributes.items():
+            written[name].attrs[key] = np.bytes_(text)
+        written[name].attrs.update(variable.attrs)
+    for dim in dataset.dims:
+        written[dim].make_scale(dim)
+    for name, variable in dataset.variables.items():
+        if name not in dataset.dims:
+            for axis, dim in enumerate(variable.dims):
+                h5py.h5ds.attach_scale(written[name].id, written[dim].id, axis)
+
+
+def _encoded(values: np.ndarray) -> tuple[np.ndarray, dict[str, str]]:
+    """Return values in a type that NetCDF has, and the attributes that turn them back."""
+    if values.dtype.kind == "M":
+        days = values.astype("datetime64[D]").astype(np.int32)
+        return days, {"units": "days since 1970-01-01", "calendar": "proleptic_gregorian"}
+    if values.dtype.kind == "b":
+        return values.astype(np.int8), {"dtype": "bool"}
+    if values.dtype.kind in "OU":
+        return values.astype(h5py.string_dtype()), {}
+    return values, {}
