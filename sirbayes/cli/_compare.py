@@ -61,8 +61,10 @@ def command(
 
     def add_report(folder: Path) -> None:
         with report_failure_told():
+            from sirbayes.report import write_comparison_report
             from sirbayes.report._comparison_figures import save_comparison_figures
 
+            write_comparison_report(result, folder, lang)
             save_comparison_figures(result, folder / "figures", lang=lang)
 
     result._write(out, add_report)

@@ -6,7 +6,6 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from sirbayes._checkpoints import Checkpoints, fingerprint
 from sirbayes._workers import Failure, Workers, map_tasks
@@ -14,10 +13,8 @@ from sirbayes.data import Series
 from sirbayes.errors import OutputError
 from sirbayes.localities._fit_one import Task, fit_one
 from sirbayes.localities._outcome import Outcome
+from sirbayes.localities._pooling import Trend, group_trend
 from sirbayes.localities._request import Request
-
-if TYPE_CHECKING:
-    from sirbayes.localities._pooling import Trend
 
 type Progress = Callable[[int, int], None]
 
@@ -94,22 +91,16 @@ class Batch:
             else:
                 yield self._request
 
-    def _trends(self, places: Mapping[str, Series]) -> "dict[str | None, Trend | Failure]":
+    def _trends(self, places: Mapping[str, Series]) -> dict[str | None, Trend | Failure]:
         groups: dict[str | None, list[Series]] = {}
-        for name in sorted(places):  # so that the order of the input does not matter
-            groups.setdefault(places[name].group, []).append(places[name])
+        for series in places.values():
+            groups.setdefault(series.group, []).append(series)
         # A group of one has nobody to borrow from; its trend would count the same data twice.
         shared = {group: members for group, members in groups.items() if len(members) > 1}
         _log.info(f"Fitting the shared trends of {len(shared):,} group(s).")
         if alone := [members[0].locality for members in groups.values() if len(members) == 1]:
             more = f" and {len(alone) - 5:,} more" * (len(alone) > 5)
             _log.info(f"Alone in their group, so not pooled: {', '.join(alone[:5])}{more}.")
-        fit_trend = partial(_group_trend, request=replace(self._request, covariates=None))
+        fit_trend = partial(group_trend, spec=self._request.spec, seed=self._request.seed)
         seconds = len(shared) * _SECONDS_EACH["laplace"]
         return dict(map_tasks(fit_trend, shared.items(), self._workers, seconds=seconds))
-
-
-def _group_trend(members: list[Series], request: Request) -> "Trend":
-    from sirbayes.localities._pooling import group_trend
-
-    return group_trend(members, request.spec, request.seed)

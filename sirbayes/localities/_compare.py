@@ -130,7 +130,8 @@ def _examine_all(
         workers = Workers(1)  # fits that are already in memory are not worth sending anywhere
     examine = partial(_examine, date=date, n_draws=1000 if len(entries) > LARGE_RUN else 8000)
     profiles: dict[str, Profile] = {}
-    scores, unread, seconds = {}, {}, _SECONDS_EACH * len(entries)
+    unread: dict[str, str] = {}
+    scores, seconds = {}, _SECONDS_EACH * len(entries)
     with closing(map_tasks(examine, by_locality.items(), workers, seconds=seconds)) as results:
         for done, (locality, result) in enumerate(results, 1):
             if isinstance(result, Failure):

@@ -11,10 +11,11 @@ from sirbayes._checkpoints import FOLDER, Checkpoints
 from sirbayes._output import retire
 from sirbayes._workers import Failure, Workers
 from sirbayes.data import Series, read_all
-from sirbayes.errors import DataError, FitError, SirbayesError, SirbayesWarning
+from sirbayes.errors import DataError, FitError, ModelError, SirbayesError, SirbayesWarning
 from sirbayes.localities._batch import Batch, Progress
 from sirbayes.localities._fit_one import Task, fit_one
 from sirbayes.localities._outcome import Outcome, outcome_of
+from sirbayes.localities._pooling import check_poolable, fit_pooled
 from sirbayes.localities._request import Pool, Request
 from sirbayes.localities._run import Run, open_run
 from sirbayes.localities._writing import run_folder, write_outcomes
@@ -119,6 +120,13 @@ def write_run(
     finish: Callable[[Path], None],
 ) -> None:
     """Do the work of `fit_many`. `finish` may add to the folder before it replaces the last."""
+    if request.pool:
+        check_poolable(request.spec)
+    if request.pool == "joint" and workers.scheduler is not None:
+        raise ModelError(
+            "A joint fit is one computation, so it cannot be spread over a cluster. Leave "
+            "--scheduler out, or use --pool-form two-stage."
+        )
     readable, unreadable = _read(places)
     _require_one_fittable(readable, unreadable, request, len(places))
     with run_folder(out) as folder:
@@ -196,9 +204,7 @@ def _joint_outcomes(
     request: Request,
     progress: Progress,
 ) -> Iterator[tuple[str, Outcome]]:
-    from sirbayes.localities._pooling import fit_pooled
-
-    members = [readable[name] for name in sorted(readable)]  # the input's order must not matter
+    members = list(readable.values())
     options = (request.spec, request.covariates, request.method, request.seed, request.draws)
     fits = {**fit_pooled(members, *options, progress), **unreadable}
     if all(isinstance(fit, SirbayesError) for fit in fits.values()):

@@ -2,15 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from sirbayes.data import Series
 from sirbayes.localities._outcome import Outcome, outcome_of
+from sirbayes.localities._pooling import Trend, fit_with_trend
 from sirbayes.localities._request import Request
 from sirbayes.model._prepare import prepare
-
-if TYPE_CHECKING:
-    from sirbayes.localities._pooling import Trend
 
 
 @dataclass(frozen=True)
@@ -18,7 +15,7 @@ class Task:
     series: Series
     request: Request
     cores: int = 1
-    trend: "Trend | None" = None  # of its group, when pooling in two stages
+    trend: Trend | None = None  # of its group, when pooling in two stages
 
 
 def fit_one(task: Task, progress: Callable[[int, int], None] | None = None) -> Outcome:
@@ -30,8 +27,6 @@ def fit_one(task: Task, progress: Callable[[int, int], None] | None = None) -> O
     spec, covariates = request.spec, request.covariates
     method, seed, draws = request.method, request.seed, request.draws
     if task.trend is not None:
-        from sirbayes.localities._pooling import fit_with_trend
-
         fit = fit_with_trend(series, task.trend, spec, covariates, method, seed, draws)
     else:
         design = prepare(series, spec, covariates)

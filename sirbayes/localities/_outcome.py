@@ -11,6 +11,7 @@ from sirbayes.localities._request import Request
 if TYPE_CHECKING:
     from sirbayes.fits import Fit
 
+_DIGITS = {"single": 7, "several": 5, "large": 4}  # all well beyond the Monte Carlo error
 _BANDS = ("locality", "date", "variable", "mean", "q025", "q05", "q25", "q50", "q75", "q95", "q975")
 COLUMNS = {
     "estimates.csv": _BANDS,
@@ -51,7 +52,7 @@ def outcome_of(fit: "Fit", request: Request) -> Outcome:
         "classical.csv": classical,
         "observed.csv": fit.data.to_frame(),
     }
-    digits = 7 if request.size == "single" else 5
+    digits = _DIGITS[request.size]
     rows = {
         name: csv_text(
             table.reindex(columns=COLUMNS[name]),

@@ -50,7 +50,7 @@ def profile_of(fit: "Fit", label: str, date: np.datetime64, n_draws: int) -> Pro
         values = quantiles(draws[:, None], levels)[0]
         row |= {f"{name}_{end}": value for end, value in zip(_ENDS, values, strict=True)}
     peak = infections.argmax(axis=1)
-    peak_dates = dates[np.quantile(peak, levels, method="nearest")]
+    peak_dates = dates[np.quantile(peak, levels, method="nearest").astype(int)]
     row |= {f"peak_date_{end}": value for end, value in zip(_ENDS, peak_dates, strict=True)}
     row["probability_peak_at_edge"] = np.isin(peak, (0, len(dates) - 1)).mean()
     row["probability_rt_above_1"] = (found["rt"] > 1).mean()

@@ -95,20 +95,18 @@ class Run:
         return entries[locality]
 
     def _table(self, name: str, localities: tuple[str, ...]) -> pd.DataFrame:
-        wanted = localities or self.summary["localities"]
-        spans = [e["bytes"][name] for e in map(self._entry, wanted) if e["status"] != "failed"]
+        entries = {each: self._entry(each) for each in localities or self.localities}
+        spans = {each: e["bytes"][name] for each, e in entries.items() if e["status"] != "failed"}
         path, columns = self.path / name, COLUMNS[name]
-        # The file has an apostrophe before names that a spreadsheet would run.
-        guarded = {safe: text for text in wanted if (safe := spreadsheet_text(text)) != text}
         try:
             with path.open("rb") as file:
                 if os.fstat(file.fileno()).st_size != self.summary["bytes"][name]:
                     raise ValueError("it is not the size that summary.json records")
                 text = io.BytesIO()
                 text.write(",".join(columns).encode() + b"\n")
-                for offset, length in spans:
+                for locality, (offset, length) in spans.items():
                     file.seek(offset)
-                    text.write(file.read(length))
+                    text.write(_unguarded(file.read(length), locality))
             text.seek(0)
             table = pd.read_csv(
                 text,
@@ -122,9 +120,15 @@ class Run:
                 f"{path} is missing, edited or damaged ({getattr(error, 'strerror', error)}). "
                 "Restore it from a copy, or fit again."
             ) from None
-        if guarded:
-            table["locality"] = table["locality"].replace(guarded)
         return table
+
+
+def _unguarded(rows: bytes, locality: str) -> bytes:
+    """Take off the apostrophe that keeps a spreadsheet from running a name as a formula."""
+    if spreadsheet_text(locality) == locality:
+        return rows
+    name = locality.replace('"', '""').encode()
+    return rows.replace(b"'" + name, name)
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:

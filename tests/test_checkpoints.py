@@ -1,0 +1,51 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from sirbayes._checkpoints import Checkpoints, fingerprint
+
+
+def test_fingerprints_tell_near_twins_apart():
+    long = np.zeros(5000)
+    inputs = [
+        (long,),
+        (np.where(np.arange(5000) == 2500, 1e-9, long),),
+        ("ab", "c"),
+        ("a", "bc"),
+        (["a"], "bc"),
+        (None,),
+        ("None",),
+        (pd.DataFrame({"x": [1.0]}),),
+        (pd.DataFrame({"y": [1.0]}),),
+    ]
+    assert len({fingerprint(*each) for each in inputs}) == len(inputs)
+    assert fingerprint(long) == fingerprint(long.copy())
+
+
+def test_a_new_version_reuses_nothing(monkeypatch):
+    before = fingerprint(1)
+    monkeypatch.setattr("sirbayes._checkpoints._own_version", lambda: b"99")
+    assert fingerprint(1) != before
+
+
+@pytest.mark.parametrize("suffix", ["zip", "file"])
+def test_damage_anywhere_never_gives_a_wrong_result(tmp_path, suffix):
+    store, parts = Checkpoints(tmp_path), {"rows": b"1,2,3\n" * 20, "summary": b"{}"}
+    store.put("key", parts, b"a fit file")
+    assert store.get("key") == parts and store.get("other") is None
+    path = tmp_path / ".checkpoints" / f"key.{suffix}"
+    whole = path.read_bytes()
+    for at in range(len(whole)):
+        path.write_bytes(whole[:at])
+        assert store.get("key") is None
+        path.write_bytes(whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :])
+        assert store.get("key") in ((None, parts) if suffix == "zip" else (None,))
+
+
+def test_the_seed_of_an_unfinished_run_is_kept_unless_one_is_given(tmp_path):
+    store = Checkpoints(tmp_path)
+    assert store.seed(1, was_given=False) == 1
+    assert store.seed(2, was_given=False) == 1
+    assert store.seed(3, was_given=True) == 3
+    store.clear()
+    assert store.seed(4, was_given=False) == 4

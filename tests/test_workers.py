@@ -1,0 +1,70 @@
+import os
+import signal
+import time
+from contextlib import closing
+
+import psutil
+import pytest
+
+from sirbayes import DataError, FitError, ModelError
+from sirbayes._workers import Failure, Workers, map_tasks
+
+
+def test_a_task_that_raises_crashes_or_stalls_costs_only_itself(tmp_path):
+    def work(task):
+        print("output must not be taken for an answer")
+        if task == "bad data":
+            raise DataError("Too few days.")
+        if task == "bug":
+            return 1 / 0
+        if task == "crash":
+            os.kill(os.getpid(), signal.SIGKILL)
+        if task == "killed once" and not (tmp_path / "killed").exists():
+            (tmp_path / "killed").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        if task == "stall":
+            time.sleep(600)
+        return os.getpid(), os.environ["OPENBLAS_NUM_THREADS"]
+
+    names = ["stall", "bad data", "bug", "crash", "killed once", *range(20)]
+    tasks = ((name, name) for name in names)
+    results = dict(map_tasks(work, tasks, Workers(2, time_limit=5), seconds=1))
+    assert results.pop("bad data") == Failure("Too few days.")
+    assert "ZeroDivisionError" in results.pop("bug").reason
+    crash, stall = results.pop("crash"), results.pop("stall")
+    assert "died twice" in crash.reason and crash.passing
+    assert "--time-limit" in stall.reason and stall.passing
+    assert set(results) == {"killed once", *range(20)}
+    for pid, threads in results.values():
+        assert threads == "1" and not psutil.pid_exists(pid)
+
+
+def test_tasks_are_drawn_only_as_needed_and_every_socket_is_on_loopback():
+    drawn = []
+    endless = ((drawn.append(n) or n, n) for n in range(10**9))
+    before = set(psutil.Process().net_connections())
+    with closing(map_tasks(lambda _: os.getpid(), endless, Workers(2), seconds=1e9)) as results:
+        pids = {next(results)[1] for _ in range(10)}
+        opened = set(psutil.Process().net_connections()) - before
+    assert len(drawn) <= 10 + 6
+    assert {connection.laddr.ip for connection in opened} == {"127.0.0.1"}
+    assert not any(map(psutil.pid_exists, pids))
+
+
+@pytest.mark.parametrize(("workers", "seconds"), [(Workers(1), 1e9), (Workers(), 1)])
+def test_one_worker_or_little_work_stays_in_this_process(workers, seconds):
+    results = map_tasks(lambda _: os.getpid(), [("a", None)], workers, seconds=seconds)
+    assert dict(results) == {"a": os.getpid()}
+
+
+def test_a_bad_scheduler_address_is_explained():
+    with pytest.raises(FitError, match="Cannot reach a Dask scheduler"):
+        list(map_tasks(abs, [(1, 1)], Workers(scheduler="nonsense://127.0.0.1"), seconds=1))
+
+
+@pytest.mark.parametrize(
+    "options", [{"count": 0}, {"time_limit": 0}, {"count": 2, "scheduler": "tcp://127.0.0.1"}]
+)
+def test_senseless_options_are_refused(options):
+    with pytest.raises(ModelError):
+        Workers(**options)
