@@ -24,7 +24,7 @@ def cautions(posterior: Posterior) -> list[dict[str, str]]:
     recent = recent_count(design)
     if recent < _FEW_COUNTS:
         text = (
-            f"Only {recent:.0f} {_leading_stream(design)} inform the last four weeks, so the "
+            f"Only {recent:.0f} {design.leading_stream} inform the last four weeks, so the "
             "latest Rt and the forecast rest mostly on the prior and on earlier weeks."
         )
         found.append(("few-recent-counts", text))
@@ -56,18 +56,14 @@ def label(design: Design, name: str) -> str:
     return name
 
 
-def _leading_stream(design: Design) -> str:
-    return next(name for name in ("cases", "active", "deaths") if name in design.reports)
-
-
 def recent_count(design: Design) -> float:
-    reports = design.reports[_leading_stream(design)]
+    reports = design.reports[design.leading_stream]
     return float(reports.value[reports.date > design.end - 28 * DAY].sum())
 
 
 def _misfit(posterior: Posterior) -> list[tuple[str, str]]:
     """A model that cannot follow the data calls the gap noise, and its bands stay narrow."""
-    design, stream = posterior.design, _leading_stream(posterior.design)
+    design, stream = posterior.design, posterior.design.leading_stream
     reports = design.reports[stream]
     if design.walks or len(reports.value) < 21:
         return []

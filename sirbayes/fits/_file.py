@@ -28,6 +28,7 @@ _DECISIONS = (
     "reported_earlier",
     "initial_infected",
     "weekday_knots",
+    "least_fatality",
 )
 _SAMPLE = ("chain", "draw")
 _STATISTIC_TYPES = {"diverging": np.int8, "n_steps": np.int32, "tree_depth": np.int8}

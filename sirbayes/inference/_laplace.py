@@ -17,8 +17,8 @@ from sirbayes.inference._start import starting_point
 from sirbayes.inference._target import Hyperparameter, Target
 from sirbayes.model._design import Design
 
-# A Student-t is much wider than the curvature at its peak suggests. This makes up the difference.
-_HEAVY_STEP_FACTOR = 1.25
+# A Student-t is much wider than the curvature at its peak suggests. This makes up some of that.
+_HEAVY_STEP_FACTOR = 1.15
 _HYPER_NUDGE = 0.01
 _HYPER_ROUNDS = 20
 _CLOSE_ENOUGH = 0.25  # posterior standard deviations
@@ -118,7 +118,10 @@ def _approximate_from(target: Target, point: np.ndarray) -> Transport:
             break
         point = mode.point.copy()
         point[hyper] += step
-        mode = find_mode(target, point, inner, mode.root)
+        point[inner] += marginal.whitener @ (step @ marginal.pull)
+        if not _density(target, point) > _density(target, mode.point) - target.size:
+            point[inner] = mode.point[inner]
+        mode = find_mode(target, _feasible(target, point), inner, mode.root)
 
     rotation = _rotation(marginal)
     basis = marginal.whitener @ rotation
@@ -137,16 +140,20 @@ def _approximate_from(target: Target, point: np.ndarray) -> Transport:
         basis=basis.astype(np.float32),
         stretch=np.reshape(stretch, (len(hyper), len(inner))).clip(-1, 1),
         shift=marginal.pull @ rotation,
-        log_evidence=mode.log_density + log_volume,
+        log_evidence=_density(target, mode.point) + log_volume,
         converged=bool(mode.converged and remaining < 1),
     )
+
+
+def _density(target: Target, point: np.ndarray) -> float:
+    return float(target.evaluate(point[None])[0][0])
 
 
 def _feasible(target: Target, point: np.ndarray) -> np.ndarray:
     """Lower the aims until the epidemic fits in the population."""
     point = point.copy()
     for _ in range(12):
-        if np.isfinite(target.evaluate(point[None])[0][0]):
+        if np.isfinite(_density(target, point)):
             return point
         for free in target.coordinates:
             point[free["log_beta"]] -= 0.5
@@ -173,8 +180,12 @@ def _marginal(
     for (j, (a, a_rows)), (k, (b, b_rows)) in combinations_with_replacement(enumerate(relative), 2):
         products[j, k] = products[k, j] = np.einsum("ab,ba->", a[:, b_rows], b[:, a_rows])
     # The log determinant's curvature, taking each change to be exponential, as a scale's is.
-    precision = precision_rows(target, mode.point, hyper)[:, hyper] - pull @ pull.T
-    precision += np.diag(np.abs(traces)) - 0.5 * products
+    conditional = precision_rows(target, mode.point, hyper)[:, hyper]
+    precision = conditional - pull @ pull.T + np.diag(np.abs(traces)) - 0.5 * products
+    # With heavy tails that can cancel to nothing, yet a step size keeps a third or more of what
+    # it would know were the steps themselves known.
+    least = np.diag(conditional) * [h.has_heavy_steps for h in hypers] / 3
+    precision += np.diag(np.maximum(least - np.diag(precision), 0))
     # Data can only add to what the priors know.
     sd = np.array([h.prior_sd for h in hypers])
     values, vectors = np.linalg.eigh(0.5 * (precision + precision.T) * np.outer(sd, sd))

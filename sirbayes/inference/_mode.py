@@ -20,7 +20,6 @@ _STEPS_PER_HESSIAN = 25
 @dataclass(frozen=True)
 class Mode:
     point: np.ndarray  # (size,)
-    log_density: float
     gradient: np.ndarray  # (size,); zero but for the hyperparameters
     precision: np.ndarray  # (inner, size): minus the Hessian's rows for the inner coordinates
     root: np.ndarray  # (inner, inner): lower Cholesky factor of their own block
@@ -51,7 +50,7 @@ def find_mode(
     for attempt in range(_NEWTON_ROUNDS):
         precision = precision_rows(target, point, inner)
         root, definite = _positive_root(precision[:, inner])
-        (density,), (gradient,) = target.evaluate(point[None], jacobian=False)
+        _, (gradient,) = target.evaluate(point[None], jacobian=False)
         gain = 0.5 * gradient[inner] @ cho_solve((root, True), gradient[inner], check_finite=False)
         if gain < _TOLERANCE or attempt == _NEWTON_ROUNDS - 1:
             break
@@ -59,7 +58,7 @@ def find_mode(
         if better is point:
             break
         point = better
-    return Mode(point, density, gradient, precision, root, definite and gain < 0.1)
+    return Mode(point, gradient, precision, root, definite and gain < 0.1)
 
 
 def _positive_root(matrix: np.ndarray) -> tuple[np.ndarray, bool]:

@@ -16,7 +16,8 @@ def starting_point(target: Target, boldness: float = 1.0) -> np.ndarray:
     for unit, (design, free) in enumerate(zip(target.designs, target.coordinates, strict=True)):
         rough = rough_epidemic(design)
         ready, reach = target.steering(unit)
-        log_infected = np.log(rough.infected)
+        seen = design.scalars[design.seen_share]
+        log_infected = np.log(rough.infected * (seen if isinstance(seen, float) else seen.centre))
         aims = np.interp(ready + reach, np.arange(design.n_days), log_infected)
         values = {"initial_fatality": rough.fatality[0], **_rough_noise(design)}
 

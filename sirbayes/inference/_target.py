@@ -51,6 +51,7 @@ class Hyperparameter:
     index: int
     columns: np.ndarray
     prior_sd: float
+    has_heavy_steps: bool
 
 
 class Target:
@@ -139,7 +140,7 @@ class Target:
 
     def hyperparameters(self) -> list[Hyperparameter]:
         """The scales that would collapse, or be biased, at a joint mode with what they govern."""
-        found: dict[int, tuple[list[np.ndarray], Distribution]] = {}
+        found: dict[int, tuple[list[np.ndarray], Distribution, bool]] = {}
         for design, free in zip(self.designs, self.coordinates, strict=True):
             steered = [n for n in free if not n.startswith((*STREAMS, "fatality", "initial_fat"))]
             steered += ["cases_ascertainment"]
@@ -152,16 +153,19 @@ class Target:
             }
             if len(self.designs) == 1:
                 noises = [f"{s}_{kind}" for s in STREAMS for kind in ("noise", "totals_noise")]
-                governs |= {n: list(free) for n in ("infectious_period", "latent_period", *noises)}
+                # A period scales every step of a walk, but is an ordinary parameter otherwise.
+                periods = ["infectious_period", "latent_period"] * design.walks
+                governs |= {name: list(free) for name in (*periods, *noises)}
             for name, names in governs.items():
                 if isinstance(prior := design.scalars.get(name), Distribution):
-                    columns, _ = found.setdefault(int(free[name]), ([], prior))
+                    entry: Any = ([], prior, name == "step_sd" and design.heavy_tailed)
+                    columns = found.setdefault(int(free[name]), entry)[0]
                     columns += [free[other].ravel() for other in names if other in free]
         return [
             Hyperparameter(
-                index, np.setdiff1d(np.concatenate(columns), list(found)), p.unconstrained_sd
+                index, np.setdiff1d(np.concatenate(columns), list(found)), p.unconstrained_sd, heavy
             )
-            for index, (columns, p) in found.items()
+            for index, (columns, p, heavy) in found.items()
         ]
 
     def _assign_coordinates(
@@ -245,6 +249,7 @@ def _pack_calendar(unit: Any, design: Design, slots: dict[str, np.ndarray]) -> N
         "n_slots": 1 + max(slot.max(initial=0) for slot in slots.values()),
         "n_levels": len(levels),
         "n_steered": _count_steered(design),
+        "seen_share_at": slots[design.seen_share],
         "levels_at": slots["log_beta"][0],
         "chance_at": shared_at - len(levels),
         "shared_trend_at": shared_at,

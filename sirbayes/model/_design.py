@@ -5,7 +5,7 @@ about what is fitted. Day 0 is the first day of the unobserved lead-in.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -85,6 +85,7 @@ class Design:
     initial_infected: float  # a rough guess, which centres the default prior
     weekday_knots: dict[str, int]  # 0 for no weekday effect, 1 for a fixed one
     separate_totals: tuple[str, ...]  # streams whose multi-day reports have their own noise
+    least_fatality: float = 0.0  # a floor under its prior, when nothing else holds it up
     covariates: dict[str, np.ndarray] = field(default_factory=dict)  # each of shape (day,)
     trend: np.ndarray | None = None  # (2, level - 1): mean and sd of borrowed steps in log beta
     chance_sd: np.ndarray | None = None  # (level,): relative sd of realised beta; 0 if slight
@@ -137,6 +138,17 @@ class Design:
             waning=dynamics.immunity_period is not None,
             imports=dynamics.imports != 0,
         )
+
+    @property
+    def leading_stream(self) -> str:
+        """The fitted series that says most about infections."""
+        return next(name for name in ("cases", "active", "deaths") if name in self.reports)
+
+    @property
+    def seen_share(self) -> str:
+        """The parameter that scales infections to the leading series."""
+        leader = self.leading_stream
+        return "initial_fatality" if leader == "deaths" else f"{leader}_ascertainment"
 
     @property
     def has_latency(self) -> bool:
@@ -263,6 +275,8 @@ class Design:
 
         scalars = {name: resolve(value) for name, value in numbers.items() if value is not None}
         scalars |= {name: resolve(value, True) for name, value in proportions.items()}
+        if isinstance(fatal := scalars["initial_fatality"], Distribution) and self.least_fatality:
+            scalars["initial_fatality"] = replace(fatal, lower=self.least_fatality)
         for k in range(self.n_estimated_changes):
             # Breaking the remaining stick like this gives the sorted values of uniform dates.
             shape = self.n_estimated_changes - k

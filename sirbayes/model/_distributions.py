@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.transforms import Transform
+from pymc.distributions.transforms import Interval, Transform
 
 from sirbayes.model._priors import Distribution
 
@@ -20,6 +20,12 @@ def scalar(name: str, prior: float | Distribution) -> Any:
     match prior.family:
         case "lognormal":
             return pm.LogNormal(name, a, b)
+        case "logit-normal" if lower:
+            return pm.CustomDist(
+                name,
+                dist=lambda size: lower + (1 - lower) * pm.LogitNormal.dist(a, b, size=size),
+                default_transform=Interval(lower, 1),
+            )
         case "logit-normal":
             return pm.LogitNormal(name, a, b)
         case "gamma":

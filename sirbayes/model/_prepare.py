@@ -16,7 +16,7 @@ from sirbayes.model._covariates import CovariatesLike, daily_covariates, read_co
 from sirbayes.model._design import TOTALS_FROM_DAYS, WEEKDAY_KNOT_DAYS, Design, chance_sd
 from sirbayes.model._priors import Prior, centre
 from sirbayes.model._rough import rough_epidemic
-from sirbayes.model._spec import ModelLike, ModelSpec, load_spec
+from sirbayes.model._spec import Deaths, ModelLike, ModelSpec, load_spec
 
 type Cautions = dict[str, str]  # a sentence for each kind
 
@@ -25,6 +25,7 @@ FEWEST_REPORTS = 5
 MOST_DAYS = 7600
 MOST_KNOTS = 1200
 _NEGLIGIBLE_CHANCE = 0.025
+_SILENCE_KEPT = 21  # days after the last usable report; more would be pure extrapolation
 _ZEROS_KEPT = 7  # days of zeros before the first count; more would only be fitted with fractions
 
 
@@ -59,7 +60,7 @@ def prepare(
     if "cases" in reports and not reports["cases"].value.any():
         del reports["cases"]
         cautions["cases-unused"] = "The cases are all zero, so they were left out."
-    start, end = _first_day(series, reports, cautions), series.end
+    start, end = _first_day(series, reports, cautions), _last_day(series, reports, cautions)
     windowed = Series(series.locality, **reports).between(start, end)  # type: ignore[arg-type]
     reports = {name: kept for name, c in windowed.counts.items() if (kept := _dated(c, name))}
     _check_length(series, reports, start, end)
@@ -78,6 +79,7 @@ def prepare(
         initial_infected=1.0,
         weekday_knots={name: _weekday_knots(spec, name, c, start) for name, c in reports.items()},
         separate_totals=tuple(name for name, c in reports.items() if _mixes_lengths(c)),
+        least_fatality=_least_fatality(series, spec, reports, cautions),
         notes=tuple(sorted(notes, key=lambda note: note.date)),
         cautions=tuple(cautions.items()),
     )
@@ -176,6 +178,33 @@ def _first_day(series: Series, reports: dict[str, Counts], cautions: Cautions) -
         return earliest
     cautions["late-start"] = f"The fit starts on {start}: there were no new counts before {onset}."
     return start
+
+
+def _last_day(series: Series, reports: dict[str, Counts], cautions: Cautions) -> np.datetime64:
+    last = max(counts.date[-1] for counts in reports.values())
+    if series.end - last <= _SILENCE_KEPT * DAY:
+        return series.end
+    cautions["early-end"] = (
+        f"The fit ends on {last}: no usable report follows it, up to {series.end}. Long runs of "
+        "zeros after steady counts are read as reporting having stopped; if they are real, set "
+        "cases.repair = false and deaths.repair = false."
+    )
+    return last
+
+
+def _least_fatality(
+    series: Series, spec: ModelSpec, reports: dict[str, Counts], cautions: Cautions
+) -> float:
+    """With deaths alone, keep the default prior from explaining every decline by herd immunity."""
+    if list(reports) != ["deaths"] or spec.deaths.fatality != Deaths().fatality:
+        return 0.0
+    cautions["deaths-only"] = (
+        "Deaths alone cannot tell how many were infected, so fatality, infections and active "
+        "counts are little more than their prior, which has at most half the population "
+        "infected. Rt depends little on it. Set deaths.fatality if you know it."
+    )
+    dead = reports["deaths"].value.sum() / centre(spec.deaths.ascertainment, True)
+    return min(2 * dead / series.population, 0.9) if series.population else 0.0
 
 
 def _check_length(

@@ -36,7 +36,7 @@ class Distribution:
             case "lognormal":
                 return math.exp(self.a)
             case "logit-normal":
-                return 1 / (1 + math.exp(-self.a))
+                return self.lower + (1 - self.lower) / (1 + math.exp(-self.a))
             case "gamma":
                 return self.a / self.b
             case "beta":

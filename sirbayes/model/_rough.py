@@ -30,8 +30,10 @@ def rough_epidemic(design: Design) -> RoughEpidemic:
     lags = {"cases": 0.0, "deaths": generation, "active": generation - period}
     log_rates = {name: _log_rate(design, name, lags[name]) for name in design.reports}
 
-    fatality = np.full(design.n_days, centre(design.spec.deaths.fatality, True))
-    leader = next(name for name in ("cases", "active", "deaths") if name in log_rates)
+    fatality = np.full(
+        design.n_days, centre(design.spec.deaths.fatality, True) + design.least_fatality
+    )
+    leader = design.leading_stream
     infections = (
         np.exp(log_rates[leader]) / {"cases": 1, "active": period, "deaths": fatality}[leader]
     )

@@ -29,6 +29,9 @@ def run(unit: Any, work: Any) -> float:
         for day in range(first, last):
             work.rates[day * at.N_RATES] = _base(unit, work, day) * work.multiplier[day]
         call(unit.forward, (arrays[0], arrays[1], arrays[2], first, last, unit.steps_per_day))
+    for c in range(unit.n_states):  # too long a step can blow up after the last report, unseen
+        if not -1e-9 <= work.states[unit.n_days * unit.n_states + c] < 1e3:
+            return -math.inf
     return total
 
 

@@ -125,6 +125,7 @@ UNIT = _record(
     n_slots="i8",
     n_levels="i8",
     n_steered="i8",  # later levels are sampled as log beta itself
+    seen_share_at="i8",  # the slot of the share of infections that the leading series shows
     levels_at="i8",
     trend_at="i8",
     chance_at="i8",

@@ -1,7 +1,7 @@
 """Sampling coordinates for transmission that keep the posterior close to normal.
 
 A change in one week's beta moves every later count, so in beta the posterior is a thin, bent
-ridge. The sampler instead moves an *aim* for each level: the log number infected some days
+ridge. The sampler instead moves an *aim* for each level: the log number infected (as seen) some days
 (`reach`) after the level is first needed (`ready`). The growth rate that would get there from the
 state on that day sets beta. Errors are then corrected instead of accumulating, and each
 coordinate has a local effect. The map is one-to-one and triangular, and its Jacobian is counted,
@@ -63,7 +63,9 @@ def steer(unit: Any, work: Any, k: int) -> float:
     """Replace the aim in level k's slot by log beta. Returns the log Jacobian."""
     theta, row = work.theta, np.int64(unit.ready[k]) * unit.n_states
     period, latent = theta[at.INFECTIOUS_PERIOD], theta[at.LATENT_PERIOD]
-    log_infected = math.log(_infected(unit, work, row) * unit.population)
+    log_infected = math.log(
+        _infected(unit, work, row) * unit.population * theta[unit.seen_share_at]
+    )
     growth = (theta[unit.levels_at + k] - log_infected) / unit.reach[k]
     growth -= _luck(unit, work, k) / (period + latent)  # luck does this part of the growing
     r, slope, curve = _soft_positive(1 + growth * period)
@@ -111,6 +113,7 @@ def steer_bar(unit: Any, work: Any, k: int) -> None:
         theta_bar[at.LATENT_PERIOD] += generation_bar
     aim_bar = growth_bar / unit.reach[k]
     theta_bar[slot] = aim_bar
+    theta_bar[unit.seen_share_at] -= aim_bar / theta[unit.seen_share_at]
     work.states_bar[row] -= log_level_bar / work.states[row]
     for c in range(1, unit.infectious + 1):
         work.states_bar[row + c] -= aim_bar / _infected(unit, work, row)
