@@ -140,7 +140,10 @@ def _table(t: Language, comparison: "Comparison", rows: list[Row]) -> Content:
         ]
         for name, (_, text) in shown.items():
             median, low, high = (row[f"{name}_{level}"] for level in ("q50", "q05", "q95"))
-            is_prior = name in ("rt", "rank") and not has_current_rt(summary)
+            if name in ("rt", "rank"):
+                is_prior = not has_current_rt(summary)
+            else:
+                is_prior = "deaths-only" in row["warnings"].split()
             if math.isnan(median) or tone == "unreliable" or is_prior:
                 line.append(Cell(MISSING))
             else:

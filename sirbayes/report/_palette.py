@@ -1,5 +1,7 @@
 """The colours of every page and figure."""
 
+from typing import Any
+
 # The palette of Okabe and Ito, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, INK, GREY = "#CC79A7", "#56B4E9", "#222222", "#777777"
@@ -7,7 +9,7 @@ PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK)
 DASHES = ("-", "--", "-.", ":")
 
 # Blue is kept for the posterior, over which these are drawn.
-METHOD_LINES = {
+METHOD_LINES: dict[str, dict[str, Any]] = {
     "toyo-keizai": {"label": "Toyo Keizai", "color": ORANGE, "linestyle": "-"},
     "time-dependent-sir": {"label": "Time-dependent SIR", "color": GREEN, "linestyle": "--"},
     "cori": {"label": "Cori", "color": VERMILION, "linestyle": "-."},

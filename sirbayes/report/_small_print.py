@@ -28,7 +28,7 @@ def data_section(t: Language, summary: Summary, spec: dict[str, Any]) -> Markup:
             left_out=t.number(actions["left-out"]),
         )
     elif all(spec[name]["repair"] for name in summary["series"]):
-        lead = t("No backlog, correction or missing day was found. Every report was used as it is.")
+        lead = t("No backlog or correction was found. Every report was used as it is.")
     else:
         lead = t("Repair was turned off, so backlogs and days without a report may bend Rt.")
     rows = [[t.date(n["date"]), series_title(t, n["series"]), *_note_words(t, n)] for n in notes]

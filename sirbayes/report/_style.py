@@ -16,20 +16,18 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from sirbayes._output import atomic_file
 from sirbayes.errors import OutputError
-
-# The palette of Okabe and Ito, which readers with any common colour blindness can tell apart.
-BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
-PURPLE, SKY, INK, GREY = "#CC79A7", "#56B4E9", "#222222", "#777777"
-PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK)
-DASHES = ("-", "--", "-.", ":")
-
-# Blue is kept for the posterior, over which these are drawn.
-METHOD_LINES: dict[str, dict[str, Any]] = {
-    "toyo-keizai": {"label": "Toyo Keizai", "color": ORANGE, "linestyle": "-"},
-    "time-dependent-sir": {"label": "Time-dependent SIR", "color": GREEN, "linestyle": "--"},
-    "cori": {"label": "Cori", "color": VERMILION, "linestyle": "-."},
-    "sirm-kappa": {"label": "SIRM κ(t)", "color": PURPLE, "linestyle": ":"},
-}
+from sirbayes.report._palette import (  # noqa: F401 (figure modules take their colours from here)
+    BLUE,
+    DASHES,
+    GREEN,
+    GREY,
+    INK,
+    METHOD_LINES,
+    ORANGE,
+    PALETTE,
+    SKY,
+    VERMILION,
+)
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 

@@ -160,4 +160,6 @@ def warning_text(t: Language, summary: Summary, warning: dict[str, str]) -> str:
     named = [name for name in names if re.search(rf"\b{re.escape(name)}(?!\w)", warning["text"])]
     if "{names}" in sentence and not named:
         return warning["text"]
-    return sentence.format(start=t.date(summary["start"]), names=", ".join(named))
+    return sentence.format(
+        start=t.date(summary["start"]), end=t.date(summary["end"]), names=", ".join(named)
+    )

@@ -141,8 +141,10 @@ def test_weekly_totals_are_drawn_as_daily_averages(run_of):
 def test_a_fit_without_cases_has_a_page(run_of, column):
     simulated = outbreak(np.full(70, 1.3), seed=3, infected=3000)
     table = simulated.table.assign(locality="A", active=simulated.active)
-    text = text_of(run_of(table[["locality", "date", "population", column]]))
-    assert "growing" in text[:200]
+    run = run_of(table[["locality", "date", "population", column]])
+    text, rt = text_of(run), sb.open_run(run).summary["localities"]["A"]["current"]["rt"]
+    assert f"{rt['q50']:.2f} 90%: {rt['q05']:.2f} to {rt['q95']:.2f}" in text
+    assert rt["q05"] < simulated.rt[-1] < rt["q95"]
     assert "expect about" in text
     assert "classical" not in text
 
@@ -174,3 +176,11 @@ def test_the_page_needs_neither_matplotlib_nor_compiled_code(one_run):
     script = "import sys, sirbayes.report as r; r.write_report(sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script, one_run], text=True).split()
     assert not {"matplotlib", "numba", "xarray"} & set(loaded)
+
+
+@pytest.mark.parametrize("lang", ["en", "pt"])
+def test_a_publishers_file_gives_a_whole_page(real_data, tmp_path, lang):
+    data = sb.read(real_data / "raw" / "brasilio_caso.csv", locality="Aracaju")
+    text = text_of(sb.fit_many([data], out=tmp_path, method="laplace", seed=1).path, lang)
+    assert "Aracaju" in text[:60]
+    assert not re.search(r"\b(nan|None|inf)\b|[{}]", text)
