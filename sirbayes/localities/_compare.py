@@ -21,7 +21,7 @@ from sirbayes.localities._profile import QUANTITIES, Profile, profile_of
 from sirbayes.localities._request import LARGE_RUN
 from sirbayes.localities._run import Run
 
-_SECONDS_EACH = 0.08
+_SECONDS_EACH = 0.2
 _ENOUGH_COVER = 0.9  # so that one town that stopped reporting does not hold back the rest
 
 
