@@ -1,8 +1,10 @@
 import warnings
 
 import pytest
+from click.testing import CliRunner
 
 import sirbayes as sb
+from sirbayes.cli import main
 from sirbayes.report import write_comparison_report
 
 
@@ -35,3 +37,12 @@ def test_models_of_one_locality_are_scored_and_their_differences_listed(fit, tmp
     assert "The models agree on the trend" in page
     assert f"{comparison.loo['elpd'][0]:,.1f}".replace("-", "−") in page
     assert "<td>dynamics.infectious_period</td><td>7.0</td><td>5.0</td>" in page
+
+
+def test_hostile_names_stay_text_in_the_terminal_and_the_tables(many_run, hostile_names, tmp_path):
+    result = CliRunner().invoke(main, ["compare", str(many_run), "--out", str(tmp_path)])
+    assert all(name in result.stdout for name in hostile_names)
+    assert "<script>alert" not in (tmp_path / "report.html").read_text(encoding="utf-8")
+    for file in (*many_run.glob("*.csv"), tmp_path / "comparison.csv", tmp_path / "pairs.csv"):
+        text = file.read_text(encoding="utf-8")
+        assert text.count("=1+1") == text.count("'=1+1") > 0
