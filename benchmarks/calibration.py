@@ -74,9 +74,10 @@ def main():
         print(f"\n{method}: {part['converged'].sum()} of {len(part)} converged")
         for name in (*RT_DAYS, *PARAMETERS):
             rank = part[name]
+            uniform = kstest(rank, "uniform").pvalue
             print(
                 f"  {name:18} 50% covers {rank.between(0.25, 0.75).mean():.0%}, 90% covers "
-                f"{rank.between(0.05, 0.95).mean():.0%}, uniform p = {kstest(rank, 'uniform').pvalue:.3f}"
+                f"{rank.between(0.05, 0.95).mean():.0%}, uniform p = {uniform:.3f}"
             )
 
 

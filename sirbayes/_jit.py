@@ -95,7 +95,9 @@ def _cached(
 ) -> Any:
     # Numba notices neither an edit to a callee nor damaged machine code, so each function gets a
     # folder named after all of its sources, with a checksum that is written last.
-    sources = [Path(inspect.getfile(part)) for part in (function, sys.modules[__name__], *uses)]
+    sources = [
+        Path(file) for file in (inspect.getfile(function), __file__, *map(inspect.getfile, uses))
+    ]
     key = _digest(sources, f"{variant}{numba.__version__}{sys.version}{__file__}")
     folder = cache_folder() / f"{function.__name__.strip('_')}-{key[:20]}"
     seal = folder / "checksum"
@@ -146,7 +148,7 @@ def _checksum(folder: Path) -> bytes:
 
 
 def by_name(compiled: Any, name: str, n_arguments: int) -> Any:
-    """Let code that someone else caches call a `callback`, whose address differs in each process."""
+    """Let code that others cache call a `callback`, whose address differs in each process."""
     symbol = f"sirbayes_{_digest([], name)[:24]}"
     binding.add_symbol(symbol, compiled.address)
     return types.ExternalFunction(symbol, types.float64(*[types.int64] * n_arguments))

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def netcdf_bytes(tree: "xr.DataTree", storage: Mapping[str, Mapping[str, Any]]) -> memoryview:
+def netcdf_bytes(tree: "xr.DataTree", storage: Mapping[str, Mapping[str, Any]]) -> bytes:
     """Return the file's content. Every dimension needs a coordinate, and dates are whole days.
 
     `storage` has options of `h5py.Group.create_dataset` by path, such as "/posterior/log_beta".
@@ -26,7 +26,7 @@ def netcdf_bytes(tree: "xr.DataTree", storage: Mapping[str, Mapping[str, Any]]) 
             group = file if node.is_root else file.create_group(node.path, track_order=True)
             group.attrs.update(node.attrs)
             _write_variables(group, node.to_dataset(inherit=False), storage)
-    return buffer.getbuffer()
+    return buffer.getvalue()
 
 
 def _write_variables(

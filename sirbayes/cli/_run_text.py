@@ -35,16 +35,22 @@ def _show_one(run: "Run", locality: str) -> None:
     say(describe(locality, entry))
     ahead = run.forecast(locality)
     for stream in entry["series"]:
-        last = ahead[ahead["variable"] == stream].iloc[-1]
-        what = "active cases" if stream == "active" else f"new {stream}"
+        if weeks := entry["weekly_forecast"].get(stream):
+            last, what = weeks[-1], f"{stream} in the week to"
+        else:
+            last = ahead[ahead["variable"] == stream].iloc[-1]
+            what = "active cases on" if stream == "active" else f"new {stream} on"
         say(
-            f"  Forecast of {what} on {last['date']:%Y-%m-%d}: {last['q50']:,.0f} "
+            f"  Forecast of {what} {str(last['date'])[:10]}: {last['q50']:,.0f} "
             f"(90% interval {last['q05']:,.0f} to {last['q95']:,.0f})"
         )
 
 
 def _show_many(run: "Run") -> None:
     from collections import Counter
+
+    from sirbayes.fits._doubts import DOUBTS, doubt
+    from sirbayes.fits._summary import chance_text
 
     entries = {name: run.summary["localities"][name] for name in run.localities}
     failed = run.failed
@@ -63,7 +69,7 @@ def _show_many(run: "Run") -> None:
 
     shown = list(entries)
     if len(shown) > _MOST_ROWS:
-        sound = [name for name in shown if entries[name]["status"] == "ok"]
+        sound = [name for name in shown if not doubt(entries[name])]
         # By the lower bound, or the list would be of the towns with the fewest cases.
         shown = sorted(sound, key=lambda name: -entries[name]["current"]["rt"]["q05"])[:20]
         say(f"The {len(shown)} localities whose Rt has the highest lower bound:")
@@ -73,12 +79,10 @@ def _show_many(run: "Run") -> None:
     for name in shown:
         current = entries[name]["current"]
         rt, chance = current["rt"], current["probability_rt_above_1"]
-        chance_text = ">99%" if chance > 0.99 else "<1%" if chance < 0.01 else f"{chance:.0%}"
+        reason = doubt(entries[name])
         say(
             f"{name:{width}}  {current['date']}  {rt['q50']:.2f}  {rt['q05']:.2f} to "
-            f"{rt['q95']:.2f}  {chance_text:>9}"
-            + "  NOT CONVERGED"
-            * (entries[name]["status"] != "ok")
+            f"{rt['q95']:.2f}  {chance_text(chance):>9}" + (f"  {DOUBTS[reason]}" if reason else "")
         )
     counts = Counter(entry["status"] for entry in run.summary["localities"].values())
     say(

@@ -156,6 +156,10 @@ class Series:
                 columns[f"new_{name}"][rows] = np.where(counts.days > 0, counts.value, np.nan)
         return pd.DataFrame({"locality": self.locality, "date": dates, **columns})
 
+    def __repr__(self) -> str:
+        held = ", ".join(self.counts)
+        return f"<Series of {self.locality!r}, {self.start} to {self.end}: {held}>"
+
     def _repr_html_(self) -> str:
         from sirbayes.report._notebook import series_html
 

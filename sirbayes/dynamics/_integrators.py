@@ -47,7 +47,7 @@ def rk4_step(f: Derivative, start: float, end: float, y: np.ndarray) -> np.ndarr
 def implicit_euler_step(f: Derivative, start: float, end: float, y: np.ndarray) -> np.ndarray:
     """Solve z = y + h·f(end, z) by Newton's method, with a finite-difference Jacobian."""
     h, t, identity = end - start, nextafter(end, start), np.eye(len(y))
-    nudge = 1e-8 * max(abs(y).max(), 1.0)
+    nudge = 1e-8 * max(float(abs(y).max()), 1.0)
     z = y
     for _ in range(50):
         slope = f(t, z)

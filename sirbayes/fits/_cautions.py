@@ -7,7 +7,7 @@ import numpy as np
 from sirbayes.data._series import DAY
 from sirbayes.inference._posterior import Posterior
 from sirbayes.model._design import Design
-from sirbayes.model._priors import Distribution
+from sirbayes.model._priors import Distribution, centre
 
 _FEW_COUNTS = 20
 _UNLEARNED = 0.85  # posterior sd over prior sd
@@ -36,6 +36,13 @@ def cautions(posterior: Posterior) -> list[dict[str, str]]:
             "cases.repair = false."
         )
         found.append(("recent-dump", text))
+    if fall := _impossible_fall(design):
+        text = (
+            f"The latest week's cases are {fall:.0%} below the week before, a faster fall than "
+            "even an Rt near 0 would give. Reports are probably late, and the latest Rt and the "
+            "forecast too low. Use an earlier --end, or set cases.reporting_delay."
+        )
+        found.append(("recent-dip", text))
     susceptible = float(np.median(posterior.paths["susceptible"][:, -1]))
     if susceptible < 0.5 and design.n_days > 365 and design.spec.dynamics.immunity_period is None:
         text = (
@@ -59,6 +66,23 @@ def label(design: Design, name: str) -> str:
 def recent_count(design: Design) -> float:
     reports = design.reports[design.leading_stream]
     return float(reports.value[reports.date > design.end - 28 * DAY].sum())
+
+
+def _impossible_fall(design: Design) -> float:
+    """The share by which cases fell in the latest week, if no drop in transmission explains it."""
+    if "cases" not in design.reports or "reporting_delay" in design.delays("cases"):
+        return 0.0
+    reports, dynamics = design.reports["cases"], design.spec.dynamics
+    weeks_ago = (reports.date[-1] - reports.date) // (7 * DAY)
+    counts, days = (np.bincount(weeks_ago, part, 2)[:2] for part in (reports.value, reports.days))
+    if not days.all():
+        return 0.0
+    without_spread = (
+        counts[1] / days[1] * days[0] * math.exp(-7 / centre(dynamics.infectious_period))
+    )
+    if counts[0] + 3 * math.sqrt(without_spread) >= without_spread:
+        return 0.0
+    return 1 - counts[0] / days[0] / (counts[1] / days[1])
 
 
 def _misfit(posterior: Posterior) -> list[tuple[str, str]]:

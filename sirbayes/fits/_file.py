@@ -125,7 +125,7 @@ def write_fit(posterior: Posterior, path: str | os.PathLike[str], compact: bool)
         temporary.write_bytes(content)
 
 
-def fit_bytes(posterior: Posterior, compact: bool) -> memoryview:
+def fit_bytes(posterior: Posterior, compact: bool) -> bytes:
     tree = to_tree(posterior, compact)
     # The checksum makes a damaged file fail to load rather than load wrong.
     squeezed = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if compact else {}
@@ -162,7 +162,7 @@ def read_fit(path: str | os.PathLike[str]) -> Posterior:
         ) from None
 
 
-def _from_tree(tree: xr.DataTree) -> Posterior:
+def _from_tree(tree: Any) -> Posterior:
     stored = json.loads(tree.attrs["fit"])
 
     def counts(group: str) -> dict[str, Any]:
@@ -184,7 +184,8 @@ def _from_tree(tree: xr.DataTree) -> Posterior:
         pool_steps=stored["pool_steps"] and tuple(stored["pool_steps"]),
         separate_totals=tuple(stored["separate_totals"]),
         covariates={name: np.array(values) for name, values in stored["covariates"].items()},
-        **{key: np.array(stored[key]) for key in ("trend", "chance_sd") if stored[key] is not None},
+        trend=stored["trend"] and np.array(stored["trend"]),
+        chance_sd=stored["chance_sd"] and np.array(stored["chance_sd"]),
         notes=tuple(DataNote(**n | {"date": np.datetime64(n["date"])}) for n in stored["notes"]),
         cautions=tuple((kind, text) for kind, text in stored["cautions"]),
         **{key: stored[key] for key in _DECISIONS},

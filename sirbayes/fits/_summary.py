@@ -9,6 +9,7 @@ import numpy as np
 from sirbayes._output import json_ready
 from sirbayes.data._series import DAY
 from sirbayes.fits._cautions import cautions
+from sirbayes.fits._doubts import DOUBTS, doubt
 from sirbayes.inference._bands import LEVELS, quantiles
 from sirbayes.inference._posterior import PREDICTING, Posterior, negative_binomial
 from sirbayes.model._design import Design, delay_length, lag_weights
@@ -62,12 +63,10 @@ def provisional_from(design: Design) -> np.datetime64:
     """The first day whose infections are not yet nine tenths reported in any series."""
     informed = []
     for stream, reports in design.reports.items():
-        wait = sum(
-            np.searchsorted(
-                lag_weights(centre(d.mean), centre(d.sd), delay_length(d)).cumsum(), 0.9
-            )
-            for d in design.delays(stream).values()
-        )
+        wait = 0.0
+        for delay in design.delays(stream).values():
+            weights = lag_weights(centre(delay.mean), centre(delay.sd), delay_length(delay))
+            wait += np.count_nonzero(weights.cumsum() < 0.9)
         dynamics = design.spec.dynamics
         wait += centre(dynamics.infectious_period) * (stream == "deaths")
         wait += centre(dynamics.latent_period) * (design.has_latency and stream != "cases")
@@ -111,7 +110,9 @@ def _change_points(posterior: Posterior) -> list[dict[str, Any]]:
     factors, days = np.exp(np.diff(posterior.draws("log_beta"), axis=1)), posterior.change_days
     return [
         {
-            "date": {name: design.date_of(round(day)) for name, day in _band(days[:, k]).items()},
+            "date": {
+                name: design.date_of(np.round(day)) for name, day in _band(days[:, k]).items()
+            },
             "beta_factor": _band(factors[:, k]),
         }
         for k in range(factors.shape[1])
@@ -122,13 +123,12 @@ def describe(locality: str, summary: dict[str, Any]) -> str:
     """Return a few lines that answer: growing or shrinking, how fast, and how sure."""
     current, checks = summary["current"], summary["diagnostics"]
     rt, chance = current["rt"], current["probability_rt_above_1"]
-    chance_text = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
     lines = [f"{locality}, {summary['start']} to {summary['end']}"]
-    if summary["status"] != "ok":
-        lines.append("  NOT CONVERGED: do not rely on these numbers.")
+    if reason := doubt(summary):
+        lines.append(f"  {DOUBTS[reason]}: do not rely on these numbers.")
     lines += [
         f"  Rt on {current['date']}: {_interval(rt)}",
-        f"  Probability that Rt exceeds 1: {chance_text}",
+        f"  Probability that Rt exceeds 1: {chance_text(chance)}",
         f"  Infections are {_pace(current['growth_rate']['q50'])} (90% interval: "
         f"{_pace(current['growth_rate']['q05'])} to {_pace(current['growth_rate']['q95'])})",
     ]
@@ -156,6 +156,11 @@ def describe(locality: str, summary: dict[str, Any]) -> str:
     else:
         lines.append(f"  Laplace approximation: off by {checks['laplace_kl']:.3f} nats a parameter")
     return "\n".join(lines)
+
+
+def chance_text(chance: float) -> str:
+    """A probability that never rounds to certainty."""
+    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
 
 
 def _interval(band: dict[str, float], style: str = ".2f") -> str:

@@ -8,14 +8,14 @@ import numpy as np
 
 from sirbayes.data._series import DAY
 from sirbayes.dynamics._kernel import advance_one_day, compile_kernel
-from sirbayes.errors import ModelError
 from sirbayes.forecasting._drift import Drift
+from sirbayes.forecasting._horizon import check_horizon
 from sirbayes.inference._density import layout as at
 from sirbayes.inference._posterior import FORECASTING, Posterior
 from sirbayes.model._design import delay_length, lag_weights
 
-LONGEST_HORIZON = 730
 _LEAST_DRAWS = 2000
+_FASTEST_RATE = 30.0  # per day; the integrator takes one step a day for each unit
 
 # Given the day (0 is the first ahead), the baseline's beta and the beta that would make Rt 1 in
 # this scenario, each of shape (draw,), return the beta to use.
@@ -42,8 +42,7 @@ class Future:
     """
 
     def __init__(self, posterior: Posterior, days: int) -> None:
-        if not 1 <= days <= LONGEST_HORIZON:
-            raise ModelError(f"The horizon is {days} days; use 1 to {LONGEST_HORIZON}.")
+        check_horizon(days)
         self.posterior, self.days = posterior, days
         # Which posterior draw each forecast draw continues.
         self.rows = np.arange(max(posterior.n_draws, _LEAST_DRAWS)) % posterior.n_draws
@@ -56,17 +55,23 @@ class Future:
         return self._drift.assumptions
 
     @cached_property
+    def _baseline_paths(self) -> dict[str, np.ndarray]:
+        return self._integrate(self._drift.beta, self._drift.fatality)
+
+    @cached_property
     def baseline(self) -> Projection:
-        return self._project(self._drift.beta)
+        return self._project(self._baseline_paths)
 
     def scenario(self, adjust: Adjustment) -> Projection:
-        baseline = self.baseline.daily["beta"]
-        return self._project(lambda day, critical, _: adjust(day, baseline[:, day], critical))
+        """Change transmission only: fatality follows the baseline's path."""
+        beta, fatality = self._baseline_paths["beta"], self._baseline_paths["fatality"]
+        paths = self._integrate(
+            lambda day, critical, _: adjust(day, beta[:, day], critical),
+            lambda day, _: fatality[:, day],
+        )
+        return self._project(paths)
 
-    def _project(
-        self, choose_beta: Callable[[int, np.ndarray, np.ndarray], np.ndarray]
-    ) -> Projection:
-        paths = self._integrate(choose_beta)
+    def _project(self, paths: dict[str, np.ndarray]) -> Projection:
         design = self.posterior.design
         daily = {name: paths[name] for name in ("rt", "beta", "infections")}
         daily["active"] = paths["infectious"]
@@ -79,12 +84,15 @@ class Future:
         return Projection(self.dates, daily, expected)
 
     def _integrate(
-        self, choose_beta: Callable[[int, np.ndarray, np.ndarray], np.ndarray]
+        self,
+        choose_beta: Callable[[int, np.ndarray, np.ndarray], np.ndarray],
+        choose_fatality: Callable[[int, np.ndarray], np.ndarray],
     ) -> dict[str, np.ndarray]:
         posterior, design = self.posterior, self.posterior.design
         table, population = design.table, design.population
         kernel = compile_kernel(table, design.spec.dynamics.integrator, at.RATES)
         flow_names = np.array([flow.name for flow in table.flows])
+        infectious = table.compartments.index("I")
         state, rates = posterior.final_state[self.rows], posterior.final_rates[self.rows]
         removal = rates[:, at.RECOVERY] + rates[:, at.MORTALITY]
         leaving = (removal + rates[:, at.DEATH]) * (
@@ -96,17 +104,18 @@ class Future:
         for day in range(self.days):
             susceptible = state[:, 0].clip(1e-9)
             beta = choose_beta(day, leaving / susceptible, susceptible)
-            fatality = self._drift.fatality(day, infections)
-            rates[:, at.BETA], rates[:, at.MORTALITY] = beta, fatality * removal
+            fatality = choose_fatality(day, state[:, infectious] * population)
+            rates[:, at.BETA] = (beta * self._drift.luck(day, infections)).clip(max=_FASTEST_RATE)
+            rates[:, at.MORTALITY] = fatality * removal
             rates[:, at.RECOVERY] = (1 - fatality) * removal
-            steps = int(np.clip(np.ceil(beta.max()), design.steps_per_day, 32))
+            steps = int(np.clip(np.ceil(rates[:, at.BETA].max()), design.steps_per_day, None))
             state, flows = advance_one_day(kernel, state, rates, len(table.flows), steps)
             infections = (
                 flows[:, np.isin(flow_names, ["infection", "importation"])].sum(1) * population
             )
             paths["rt"][day], paths["beta"][day] = beta * susceptible / leaving, beta
             paths["infections"][day], paths["fatality"][day] = infections, fatality
-            paths["infectious"][day] = state[:, table.compartments.index("I")] * population
+            paths["infectious"][day] = state[:, infectious] * population
             paths["dying"][day] = flows[:, flow_names == "mortality"].sum(axis=1) * population
         return {name: path.T for name, path in paths.items()}
 
@@ -117,6 +126,9 @@ class Future:
         expected = paths[name]
         if n_lags > 1:
             past = posterior.paths[name][self.rows, -(n_lags - 1) :]
+            if stream == "deaths":
+                factors = self._drift.recent_fatality_factors()[:, -past.shape[1] :]
+                past[:, -factors.shape[1] :] *= factors
             padding = np.zeros((len(past), n_lags - 1 - past.shape[1]))
             source = np.hstack([padding, past, expected])
             parts = [f"{stream}_delay_{part}" for part in ("mean", "sd")]
@@ -137,5 +149,5 @@ class Future:
         size = (posterior.size(stream, usual_length) / usual_length)[self.rows, 0]
         # Days come first, so that a longer horizon only draws more numbers after these.
         scatter = posterior.rng(FORECASTING, 1, which).standard_gamma(size, expected.T.shape) / size
-        rate = expected.T * scatter * self._drift.reporting(which).T
+        rate = expected.T * scatter
         return posterior.rng(FORECASTING, 2, which).poisson(rate.clip(0, 1e15)).T.astype(float)

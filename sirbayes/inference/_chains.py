@@ -58,7 +58,13 @@ def run_chains(
         handle = target.handle(work)
         order = np.concatenate([transport.inner, transport.hyper]).astype(np.uint64)
         arrays = (transport.spread, transport.basis, transport.stretch, transport.shift)
-        model = (handle, order, transport.centre, *map(np.ascontiguousarray, arrays))
+        model = (
+            handle,
+            order,
+            transport.edges,
+            transport.centre,
+            *map(np.ascontiguousarray, arrays),
+        )
         scratch = np.zeros((_nuts.SCRATCH_ROWS, target.size))
         position = _dispersed_start(target, transport, rng, work)
         state = np.zeros(5)

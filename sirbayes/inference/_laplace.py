@@ -6,10 +6,10 @@ same map, where the posterior is nearly round and the funnels of the step sizes 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import block_diag, solve_triangular
 
 from sirbayes.errors import FitError
 from sirbayes.inference._mode import Mode, find_mode, precision_rows
@@ -34,6 +34,7 @@ class Transport:
     centre: np.ndarray  # (size,)
     inner: np.ndarray  # (inner,) indices
     hyper: np.ndarray  # (hyper,) indices
+    edges: np.ndarray  # (locality + 1,): `basis` is block diagonal, then dense in later columns
     spread: np.ndarray  # (hyper, hyper)
     basis: np.ndarray  # (inner, inner) float32, which halves the sampler's memory traffic
     stretch: np.ndarray  # (hyper, inner)
@@ -105,6 +106,10 @@ def _approximate_from(target: Target, point: np.ndarray) -> Transport:
     hypers = target.hyperparameters()
     hyper = np.array([h.index for h in hypers], dtype=int)
     inner = np.setdiff1d(np.arange(target.size), hyper)
+    # With shared coordinates last, the factor of a pool's Hessian keeps localities apart.
+    owner = target.owner[inner] % (len(target.designs) + 1)
+    inner = inner[np.argsort(owner, kind="stable")]
+    edges = np.append(0, np.cumsum(np.bincount(owner, minlength=len(target.designs) + 1)))
     point = _feasible(target, point)
     mode = find_mode(target, point, inner)
     limit, previous = np.ones(len(hyper)), np.zeros(len(hyper))
@@ -113,7 +118,8 @@ def _approximate_from(target: Target, point: np.ndarray) -> Transport:
         step = np.linalg.solve(marginal.precision, marginal.gradient)
         limit[step * previous < 0] /= 2  # overshooting shrinks the trust region
         step = previous = step.clip(-limit, limit)
-        remaining = np.abs(step * np.sqrt(np.diag(marginal.precision))).max(initial=0)
+        distances = np.abs(step) * np.sqrt(np.diag(marginal.precision))
+        remaining = distances.max(initial=0) / max(1, len(hyper) / 10)
         if remaining < _CLOSE_ENOUGH or round_ == _HYPER_ROUNDS - 1:
             break
         point = mode.point.copy()
@@ -123,8 +129,11 @@ def _approximate_from(target: Target, point: np.ndarray) -> Transport:
             point[inner] = mode.point[inner]
         mode = find_mode(target, _feasible(target, point), inner, mode.root)
 
-    rotation = _rotation(marginal)
+    rotations = [_rotation(marginal, slice(*block)) for block in pairwise(edges)]
+    rotation = block_diag(*rotations)
     basis = marginal.whitener @ rotation
+    for first, stop in pairwise(edges[:-1]):  # already zero, unless the Hessian needed mending
+        basis[:first, first:stop] = basis[stop:, first:stop] = 0
     stretch = [
         -0.5 * ((block @ basis[rows]) * basis[rows]).sum(0) for block, rows in marginal.changes
     ]
@@ -136,6 +145,7 @@ def _approximate_from(target: Target, point: np.ndarray) -> Transport:
         centre=centre,
         inner=inner,
         hyper=hyper,
+        edges=edges[:-1],
         spread=spread,
         basis=basis.astype(np.float32),
         stretch=np.reshape(stretch, (len(hyper), len(inner))).clip(-1, 1),
@@ -165,9 +175,11 @@ def _marginal(
 ) -> _Marginal:
     hyper = np.array([h.index for h in hypers], dtype=int)
     whitener = solve_triangular(mode.root, np.eye(len(inner)), lower=True, check_finite=False).T
+    position = np.zeros(target.size, int)
+    position[inner] = np.arange(len(inner))
     covariance, changes, relative = whitener @ whitener.T, [], []
     for h in hypers:
-        nudged, rows = mode.point.copy(), np.searchsorted(inner, h.columns)
+        nudged, rows = mode.point.copy(), position[h.columns]
         nudged[h.index] += _HYPER_NUDGE
         block = (precision_rows(target, nudged, h.columns) - mode.precision[rows])[:, h.columns]
         block = (block + block.T) / (2 * _HYPER_NUDGE)
@@ -181,10 +193,13 @@ def _marginal(
         products[j, k] = products[k, j] = np.einsum("ab,ba->", a[:, b_rows], b[:, a_rows])
     # The log determinant's curvature, taking each change to be exponential, as a scale's is.
     conditional = precision_rows(target, mode.point, hyper)[:, hyper]
-    precision = conditional - pull @ pull.T + np.diag(np.abs(traces)) - 0.5 * products
+    precision = (
+        conditional - pull @ pull.T + _second_traces(hypers, traces, products) - 0.5 * products
+    )
     # With heavy tails that can cancel to nothing, yet a step size keeps a third or more of what
     # it would know were the steps themselves known.
-    least = np.diag(conditional) * [h.has_heavy_steps for h in hypers] / 3
+    least = np.diag(conditional) * [h.name == "step_sd" for h in hypers] / 3
+    least *= target.designs[0].heavy_tailed
     precision += np.diag(np.maximum(least - np.diag(precision), 0))
     # Data can only add to what the priors know.
     sd = np.array([h.prior_sd for h in hypers])
@@ -200,20 +215,41 @@ def _marginal(
     return _Marginal(whitener, changes, influence, pull, skew, gradient, precision)
 
 
-def _rotation(marginal: _Marginal) -> np.ndarray:
+def _second_traces(
+    hypers: list[Hyperparameter], traces: np.ndarray, products: np.ndarray
+) -> np.ndarray:
+    """Half the traces of the precision's second derivatives, were it a power of each scale.
+
+    These do not mix, except among the hyperparameters that all scale transmission's steps.
+    """
+    result = np.diag(np.abs(traces))
+    sizes = [j for j, h in enumerate(hypers) if h.name in ("step_sd", "step_factor")]
+    periods = [j for j, h in enumerate(hypers) if h.name.endswith("_period")]
+    for j, k in combinations_with_replacement(sizes + periods if sizes else [], 2):
+        local = min(
+            (i for i in (j, k) if i in sizes), key=lambda i: abs(traces[i]), default=sizes[0]
+        )
+        result[j, k] = result[k, j] = products[j, k] * abs(traces[local]) / products[local, local]
+    return result
+
+
+def _rotation(marginal: _Marginal, columns: slice) -> np.ndarray:
     """Rotate so that each hyperparameter stretches axes rather than mixtures of them.
 
     Directions that one scale governs are nearly orthogonal to those of another, so each can take
     its own from what is left, the most influential first.
     """
-    taken = np.empty((len(marginal.whitener), 0))
+    taken = np.empty((columns.stop - columns.start, 0))
     for j in np.argsort(-marginal.influence)[: np.count_nonzero(marginal.influence > 0.5)]:
         block, rows = marginal.changes[j]
-        span = marginal.whitener[rows].T
+        span = marginal.whitener[rows, columns].T
+        if not (touched := span.any(axis=0)).any():
+            continue
+        span, block = span[:, touched], block[np.ix_(touched, touched)]
         directions, mixing = np.linalg.qr(span - taken @ (taken.T @ span))
         values, vectors = np.linalg.eigh(mixing @ block @ mixing.T)
         taken = np.hstack([taken, directions @ vectors[:, np.abs(values) > 0.5]])
-    return np.linalg.qr(taken, mode="complete")[0]
+    return np.linalg.qr(taken, mode="complete")[0] if taken.size else np.eye(len(taken))
 
 
 def _skew(target: Target, mode: Mode, basis: np.ndarray, inner: np.ndarray) -> np.ndarray:

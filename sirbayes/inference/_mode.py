@@ -42,11 +42,11 @@ def precision_rows(target: Target, point: np.ndarray, rows: np.ndarray) -> np.nd
 
 
 def find_mode(
-    target: Target, point: np.ndarray, inner: np.ndarray, root: np.ndarray | None = None
+    target: Target, point: np.ndarray, inner: np.ndarray, earlier: np.ndarray | None = None
 ) -> Mode:
-    """Maximise over the `inner` coordinates. `root` is an earlier factor to begin with."""
-    if root is not None:
-        point = _climb(target, point, inner, root)
+    """Maximise over the `inner` coordinates. `earlier` is a nearby factor to begin with."""
+    if earlier is not None:
+        point = _climb(target, point, inner, earlier)
     for attempt in range(_NEWTON_ROUNDS):
         precision = precision_rows(target, point, inner)
         root, definite = _positive_root(precision[:, inner])

@@ -49,9 +49,30 @@ def _dot(a: Any, b: Any) -> float:
 
 
 @inner
+def _add_rows(
+    total: Any, matrix: Any, weights: Any, order: Any, top: int, bottom: int, left: int, right: int
+) -> None:
+    """Add a block of `matrix`, row i weighted by weights[order[i]], to those columns of `total`."""
+    part = total[left:right]
+    for i in range(top, bottom - 3, 4):  # four rows a pass, since storing is the slow part
+        a, b, c, d = (
+            matrix[i, left:],
+            matrix[i + 1, left:],
+            matrix[i + 2, left:],
+            matrix[i + 3, left:],
+        )
+        wa, wb = weights[order[i]], weights[order[i + 1]]
+        wc, wd = weights[order[i + 2]], weights[order[i + 3]]
+        for k in range(len(part)):
+            part[k] += wa * a[k] + wb * b[k] + wc * c[k] + wd * d[k]
+    for i in range(bottom - (bottom - top) % 4, bottom):
+        _add(part, weights[order[i]], matrix[i, left:])
+
+
+@inner
 def _density(model: Any, scratch: Any, z: Any, gradient: Any) -> float:
     """The log density at `z` on the normal side of the transport; see `Transport.push`."""
-    handle, order, centre, spread, basis, stretch, shift = model
+    handle, order, edges, centre, spread, basis, stretch, shift = model
     n, n_hyper = len(basis), len(spread)
     x, x_bar, moved, moved_bar = scratch[_X], scratch[_X_BAR], scratch[_MOVED], scratch[_MOVED_BAR]
     scale, u, u_bar = scratch[_SCALE, :n], scratch[_U, :n], scratch[_U_BAR, :n]
@@ -67,20 +88,22 @@ def _density(model: Any, scratch: Any, z: Any, gradient: Any) -> float:
         log_jacobian += scale[i]
         scale[i] = math.exp(scale[i])
         u[i] *= scale[i]
+    shared = edges[len(edges) - 1]
     for i in range(n):
-        x[order[i]] = centre[order[i]] + _dot(basis[i], u)
+        x[order[i]] = centre[order[i]] + _dot(basis[i, shared:], u[shared:])
+    for block in range(len(edges) - 1):
+        first, stop = edges[block], edges[block + 1]
+        for i in range(first, stop):
+            x[order[i]] += _dot(basis[i, first:stop], u[first:stop])
 
     pointers = (handle[1], handle[2], handle[3], x.ctypes.data, x_bar.ctypes.data, len(x))
     density = call(handle[0], pointers)
 
-    for i in range(0, n - 3, 4):  # four rows a pass, since storing is the slow part
-        a, b, c, d = basis[i], basis[i + 1], basis[i + 2], basis[i + 3]
-        wa, wb = x_bar[order[i]], x_bar[order[i + 1]]
-        wc, wd = x_bar[order[i + 2]], x_bar[order[i + 3]]
-        for k in range(n):
-            u_bar[k] += wa * a[k] + wb * b[k] + wc * c[k] + wd * d[k]
-    for i in range(n - n % 4, n):
-        _add(u_bar, x_bar[order[i]], basis[i])
+    for block in range(len(edges) - 1):
+        first, stop = edges[block], edges[block + 1]
+        _add_rows(u_bar, basis, x_bar, order, first, stop, first, stop)
+    if shared < n:
+        _add_rows(u_bar, basis, x_bar, order, np.int64(0), n, shared, n)
     for i in range(n):
         gradient[i] = u_bar[i] * scale[i]
         u_bar[i] = u_bar[i] * u[i] + 1.0  # now with respect to the log scale
@@ -237,6 +260,8 @@ def _advance(
 def compiled_advance() -> Any:
     vector, matrix = types.float64[::1], types.float64[:, ::1]
     indices, basis = types.uint64[::1], types.float32[:, ::1]
-    model = types.Tuple((types.int64[::1], indices, vector, matrix, basis, matrix, matrix))
+    model = types.Tuple(
+        (types.int64[::1], indices, types.int64[::1], vector, matrix, basis, matrix, matrix)
+    )
     signature = types.void(model, matrix, vector, vector, types.float64, matrix, matrix, matrix)
     return entry_point(_advance, signature)

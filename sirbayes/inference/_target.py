@@ -1,6 +1,7 @@
 """Designs packed for the compiled density: what the optimiser and the sampler explore."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -49,9 +50,9 @@ class Hyperparameter:
     """A coordinate that sets the spread of others, which `columns` lists."""
 
     index: int
-    columns: np.ndarray
+    name: str
     prior_sd: float
-    has_heavy_steps: bool
+    columns: np.ndarray
 
 
 class Target:
@@ -140,9 +141,10 @@ class Target:
 
     def hyperparameters(self) -> list[Hyperparameter]:
         """The scales that would collapse, or be biased, at a joint mode with what they govern."""
-        found: dict[int, tuple[list[np.ndarray], Distribution, bool]] = {}
+        governed: dict[int, list[np.ndarray]] = defaultdict(list)
+        described: dict[int, tuple[str, float]] = {}
         for design, free in zip(self.designs, self.coordinates, strict=True):
-            steered = [n for n in free if not n.startswith((*STREAMS, "fatality", "initial_fat"))]
+            steered = [name for name in free if not name.startswith((*STREAMS, "fatality"))]
             steered += ["cases_ascertainment"]
             governs = {
                 "step_sd": steered,
@@ -158,14 +160,11 @@ class Target:
                 governs |= {name: list(free) for name in (*periods, *noises)}
             for name, names in governs.items():
                 if isinstance(prior := design.scalars.get(name), Distribution):
-                    entry: Any = ([], prior, name == "step_sd" and design.heavy_tailed)
-                    columns = found.setdefault(int(free[name]), entry)[0]
-                    columns += [free[other].ravel() for other in names if other in free]
+                    governed[int(free[name])] += [free[n].ravel() for n in names if n in free]
+                    described[int(free[name])] = name, prior.unconstrained_sd
         return [
-            Hyperparameter(
-                index, np.setdiff1d(np.concatenate(columns), list(found)), p.unconstrained_sd, heavy
-            )
-            for index, (columns, p, heavy) in found.items()
+            Hyperparameter(index, *described[index], np.setdiff1d(np.hstack(parts), list(governed)))
+            for index, parts in governed.items()
         ]
 
     def _assign_coordinates(

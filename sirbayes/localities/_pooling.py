@@ -77,7 +77,7 @@ def fit_pooled(
     if size > _MOST_JOINT_PARAMETERS:
         raise ModelError(
             f"Pooling these {len(designs)} localities jointly takes {size:,} parameters; the most "
-            f"is {_MOST_JOINT_PARAMETERS:,}. Choose fewer days, or pool in two stages."
+            f"is {_MOST_JOINT_PARAMETERS:,}. Choose fewer days, or pass --pool-form two-stage."
         )
     from sirbayes.fits import Fit
     from sirbayes.inference._infer import infer
@@ -129,9 +129,8 @@ def fit_with_trend(
     design = prepare(series, spec, covariates)
     dates = design.date_of(design.levels.days[:-1])
     known = np.searchsorted(trend.dates, dates).clip(max=len(trend.dates) - 1)
-    borrowed = np.where(
-        trend.dates[known] == dates, [trend.mean[known], trend.sd[known]], [[0], [trend.unknown_sd]]
-    )
+    borrowed = np.array([trend.mean[known], trend.sd[known]])
+    borrowed[:, trend.dates[known] != dates] = [[0], [trend.unknown_sd]]
     return Fit(infer([replace(design, trend=borrowed)], method, seed, draws=draws, cores=1)[0])
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sirbayes.errors import ModelError
 from sirbayes.fits._fitting import check_request
+from sirbayes.forecasting._horizon import check_horizon
 from sirbayes.model._spec import ModelSpec
 
 type Pool = Literal["joint", "two-stage"]
@@ -15,7 +16,6 @@ type Pool = Literal["joint", "two-stage"]
 LARGE_RUN = 300  # localities; beyond this a run stores less of each
 MOST_JOINT = 40
 
-_LONGEST_HORIZON = 730
 _PACKAGES = ("sirbayes", "numpy", "scipy", "numba", "pandas", "xarray")
 
 
@@ -48,8 +48,7 @@ class Request:
         is_large = n_localities > LARGE_RUN
         if draws is None:
             draws = 500 if is_large else 1000
-        if not 1 <= horizon <= _LONGEST_HORIZON:
-            raise ModelError(f"The horizon is {horizon} days; use 1 to {_LONGEST_HORIZON}.")
+        check_horizon(horizon)
         chosen = check_request(method, draws, seed)
         size: Any = "large" if is_large else "several" if n_localities > 1 else "single"
         form = _pool_form(pool, n_localities)

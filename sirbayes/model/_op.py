@@ -44,13 +44,14 @@ def integrate(
     if set(rates) != set(table.rates) or not set(initial) <= set(table.compartments):
         raise ModelError(
             f"This table needs the rates {', '.join(table.rates)} and has the compartments "
-            f"{', '.join(table.compartments)}; you gave {', '.join(rates)} and {', '.join(initial)}."
+            f"{', '.join(table.compartments)}; you gave {', '.join([*rates, *initial])}."
         )
     _kernel.check_steps(steps_per_day)
     _kernel.compile_kernel(table, method)
     start = pt.stack([_double(initial.get(name, 0.0)) for name in table.compartments])
     daily = pt.stack([_double(rates[name]) + pt.zeros(days) for name in table.rates], axis=1)
-    states, flows = Integrate(table, method, steps_per_day)(start, daily)  # type: ignore[misc]
+    node: Any = Integrate(table, method, steps_per_day).make_node(start, daily)
+    states, flows = node.outputs
     return (
         {name: states[:, i] for i, name in enumerate(table.compartments)},
         {flow.name: flows[:, i] for i, flow in enumerate(table.flows)},
@@ -58,11 +59,7 @@ def integrate(
 
 
 def _double(value: Any) -> pt.TensorVariable:
-    return (
-        pt.as_tensor_variable(value, dtype="float64")
-        if np.isscalar(value)
-        else pt.cast(value, "float64")
-    )
+    return pt.cast(np.float64(value) if isinstance(value, float) else value, "float64")
 
 
 class _KernelOp(Op):

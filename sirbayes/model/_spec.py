@@ -127,6 +127,10 @@ class Active(Reporting):
     weekday: bool = False
 
 
+class Forecast(Section):
+    transmission: Literal["fading", "constant"] = "fading"  # only a random walk fades
+
+
 class ModelSpec(Section):
     """A checked model specification. Its keys are those of a model file."""
 
@@ -136,6 +140,7 @@ class ModelSpec(Section):
     cases: Cases = Cases()
     deaths: Deaths = Deaths()
     active: Active = Active()
+    forecast: Forecast = Forecast()
 
     @model_validator(mode="before")
     @classmethod
@@ -189,6 +194,8 @@ def _with_setting(content: Any, path: list[str], value: Any) -> dict[str, Any]:
     key, *rest = path
     if key == "kind" and value != "piecewise":
         table.pop("change_points", None)
+    if key == "change_points":
+        table["kind"] = "piecewise"
     table[key] = _with_setting(table.get(key), rest, value) if rest else value
     return table
 

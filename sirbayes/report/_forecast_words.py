@@ -27,6 +27,15 @@ def threshold_name(t: Language, variable: str, period: str, level: float) -> str
     return t("{variable} above {level} on a day", **blanks)
 
 
+def forecast_premise(t: Language, spec: dict[str, Any]) -> str:
+    if (
+        spec["transmission"]["kind"] == "random-walk"
+        and spec["forecast"]["transmission"] == "fading"
+    ):
+        return t("The forecast lets today's growth or decline fade over the coming weeks.")
+    return t("The forecast keeps transmission at its latest level.")
+
+
 def assumptions(t: Language, summary: dict[str, Any], scenario: str) -> list[str]:
     found = summary["scenarios"][scenario]
     if scenario != BASELINE:
@@ -34,13 +43,9 @@ def assumptions(t: Language, summary: dict[str, Any], scenario: str) -> list[str
     if not t.sentences:
         return found["assumptions"]
     # The forecaster words its own assumptions in English, so other languages get their gist.
-    if summary["spec"]["transmission"]["kind"] == "random-walk":
-        premise = t("The forecast lets today's growth or decline fade over the coming weeks.")
-    else:
-        premise = t("The forecast keeps transmission at its latest level.")
     held = summary["covariates"].items()
     return [
-        premise,
+        forecast_premise(t, summary["spec"]),
         *(t("{name} stays at {value}.", name=name, value=t.rounded(x, 6)) for name, x in held),
     ]
 

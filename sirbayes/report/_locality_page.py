@@ -6,6 +6,7 @@ from markupsafe import Markup
 
 from sirbayes.report import _locality_charts as charts
 from sirbayes.report._chart_html import chart_html
+from sirbayes.report._forecast_words import forecast_premise
 from sirbayes.report._html import Content, answer, bullets, heading, section, tag
 from sirbayes.report._language import Language
 from sirbayes.report._outlook import outlook_sentence, outlook_table
@@ -76,10 +77,7 @@ def _provisional(t: Language, summary: Summary) -> str:
 def _forecast(t: Language, results: Results) -> Markup | None:
     if not len(results.forecast):
         return None
-    if results.spec["transmission"]["kind"] == "random-walk":
-        premise = t("The forecast lets today's growth or decline fade over the coming weeks.")
-    else:
-        premise = t("The forecast keeps transmission at its latest level.")
+    premise = forecast_premise(t, results.spec)
     limit = t("It cannot foresee new measures, variants, holidays or changes in testing.")
     weekly = outlook_table(t, results)
     key = t(

@@ -6,6 +6,7 @@ from typing import Any
 
 from markupsafe import Markup
 
+from sirbayes.fits._doubts import DOUBTS, doubt
 from sirbayes.report._html import answer, key_figures, notice
 from sirbayes.report._language import MISSING, Language
 
@@ -21,10 +22,9 @@ def trend(summary: Summary) -> str:
     """Name what may be claimed. A fit that is in doubt claims nothing, whatever its Rt."""
     if summary["status"] != "ok":
         return summary["status"]
+    if reason := doubt(summary):
+        return reason
     kinds = {warning["kind"] for warning in summary["warnings"]}
-    for kind in ("misfit", "few-recent-counts"):
-        if kind in kinds:
-            return kind
     chance = summary["current"]["probability_rt_above_1"]
     if LIKELY > chance > 1 - LIKELY:
         return "unclear"
@@ -36,7 +36,7 @@ def trend(summary: Summary) -> str:
 
 def has_current_rt(summary: Summary) -> bool:
     """Whether the latest Rt says more than the prior, and comes from a sound fit."""
-    return trend(summary) not in ("failed", "not-converged", "misfit", "few-recent-counts")
+    return trend(summary) not in ("failed", *DOUBTS)
 
 
 def trend_words(t: Language) -> dict[str, tuple[str, str, str]]:
@@ -64,6 +64,11 @@ def trend_words(t: Language) -> dict[str, tuple[str, str, str]]:
             "unclear",
             t("Too few counts"),
             t("Too few recent counts to tell the trend"),
+        ),
+        "recent-dip": (
+            "unclear",
+            t("Reports may be late"),
+            t("The latest reports look incomplete, so the trend cannot be told"),
         ),
         "misfit": (
             "unreliable",
@@ -108,7 +113,7 @@ def verdict(t: Language, summary: Summary, outlook: str | None = None) -> list[M
     ]
     if tone != "unclear":
         figures.append((pace, _days(t, growth["q50"]), _pace_interval(t, growth)))
-    if state == "few-recent-counts":
+    if state in DOUBTS:
         return [answer(tone, headline, outlook), notice(t("Read with care"), doubts)]
     return [
         answer(tone, headline, now, outlook),

@@ -63,6 +63,7 @@ def test_portuguese_has_its_own_dates_and_numbers(one_run):
         (0.01, ["recent-dump"], "recent-dump"),
         (0.99, ["recent-dump"], "growing"),
         (0.99, ["few-recent-counts"], "few-recent-counts"),
+        (0.01, ["recent-dip"], "recent-dip"),
         (0.99, ["misfit"], "misfit"),
     ],
 )

@@ -153,10 +153,10 @@ def _set_other_rates(unit: Any, work: Any) -> None:
             for c in range(unit.n_covariates):
                 effect += theta[unit.effects_at + c] * unit.covariates[c, day]
             work.multiplier[day] = math.exp(effect)
-    day = float(unit.lead_in)
+    moment = float(unit.lead_in)
     for j in range(unit.n_changes):
-        day += (unit.n_days - day) * theta[unit.changes_at + j]
-        work.change_day[j] = day
+        moment += (unit.n_days - moment) * theta[unit.changes_at + j]
+        work.change_day[j] = moment
 
 
 @inner

@@ -74,7 +74,7 @@ GRADIENT, NO_JACOBIAN, PARAMETERS, PATHS = range(4)
 
 
 def _record(**fields: object) -> np.dtype:
-    return np.dtype(list(fields.items()), align=True)  # type: ignore[arg-type]
+    return np.dtype(list(fields.items()), align=True)
 
 
 def _floats(*shape: int) -> tuple[str, tuple[int, ...]]:

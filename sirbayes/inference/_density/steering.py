@@ -1,9 +1,9 @@
 """Sampling coordinates for transmission that keep the posterior close to normal.
 
 A change in one week's beta moves every later count, so in beta the posterior is a thin, bent
-ridge. The sampler instead moves an *aim* for each level: the log number infected (as seen) some days
-(`reach`) after the level is first needed (`ready`). The growth rate that would get there from the
-state on that day sets beta. Errors are then corrected instead of accumulating, and each
+ridge. The sampler instead moves an *aim* for each level: the log number infected (as seen) some
+days (`reach`) after the level is first needed (`ready`). The growth rate that would get there from
+the state on that day sets beta. Errors are then corrected instead of accumulating, and each
 coordinate has a local effect. The map is one-to-one and triangular, and its Jacobian is counted,
 so the posterior itself is unchanged. After the last count above zero nothing pins the number
 infected, so those levels are not steered.

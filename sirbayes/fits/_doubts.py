@@ -1,0 +1,16 @@
+"""When a fit's latest Rt must not be taken at its word, in the terminal or in a report."""
+
+from typing import Any
+
+DOUBTS = {
+    "not-converged": "NOT CONVERGED",
+    "misfit": "POOR FIT",
+    "few-recent-counts": "TOO FEW RECENT COUNTS",
+    "recent-dip": "LATEST REPORTS LOOK INCOMPLETE",
+}
+
+
+def doubt(summary: dict[str, Any]) -> str | None:
+    """Return the gravest of `DOUBTS` that applies to a fitted locality's summary, if any."""
+    kinds = {summary["status"], *(warning["kind"] for warning in summary["warnings"])}
+    return next((kind for kind in DOUBTS if kind in kinds), None)

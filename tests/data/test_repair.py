@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sirbayes.data import Counts
+from sirbayes.data._repair import repair
+from sirbayes.data._series import DAY
+
+START = np.datetime64("2021-01-04")
+
+
+def repaired(values):
+    return repair(
+        Counts(START + np.arange(len(values)) * DAY, np.ones(len(values)), values), "cases"
+    )
+
+
+def steady(level=200, days=70):
+    return np.random.default_rng(0).poisson(level, days).astype(float)
+
+
+def actions(notes):
+    return [(note.kind, note.action, int((note.date - START) / DAY)) for note in notes]
+
+
+@pytest.mark.parametrize("growth", [-0.15, 0, 0.1, 0.25])
+def test_growth_and_weekdays_are_not_artefacts(growth):
+    trend = np.exp(growth * np.arange(42))
+    mean = 50 * trend / trend.min() * np.resize([0.3, 2.2, 1.2, 1.1, 1, 0.8, 0.4], 42)
+    assert repaired(np.random.default_rng(1).poisson(mean))[1] == []
+
+
+def test_true_zeros_are_kept():
+    values = np.concatenate([[9, 7, 5, 4, 2, 1, 1], np.zeros(60), [1, 2, 4, 6, 9, 12], np.zeros(0)])
+    counts, notes = repaired(values)
+    assert notes == [] and len(counts.value) == len(values)
+
+
+def test_a_backlog_is_left_out():
+    values = steady()
+    values[30] = 9000
+    counts, notes = repaired(values)
+    assert actions(notes) == [("dump", "left-out", 30)]
+    assert "9,000" in notes[0].text and counts.value.max() < 300
+
+
+def test_a_batch_is_spread_over_the_shortfall_before_it():
+    values = steady()
+    values[30] += values[24:30].sum() - 6
+    values[24:30] = 1
+    counts, notes = repaired(values)
+    assert actions(notes) == [("dump", "merged", 30)]
+    assert counts.days.max() == 7 and counts.value.sum() == values.sum()
+
+
+def test_weekends_without_reports_join_monday():
+    weeks = steady().reshape(10, 7)
+    weeks[:, 6] += weeks[:, 4:6].sum(axis=1)
+    weeks[:, 4:6] = 0
+    counts, notes = repaired(weeks.ravel())
+    assert {note.kind for note in notes} == {"no-report"}
+    assert list(counts.days) == [1, 1, 1, 1, 3] * 10
+
+
+def test_latest_days_not_yet_published_are_missing():
+    counts, notes = repaired(np.append(steady(), [0, 0]))
+    assert actions(notes) == [("no-report", "left-out", 71)] and len(counts.value) == 70
+
+
+def test_a_correction_cancels_the_spike_that_it_corrects():
+    values = steady()
+    values[30] += 5000
+    values[32] -= 5000
+    counts, notes = repaired(values)
+    assert actions(notes) == [("correction", "merged", 32)]
+    assert counts.value.sum() == values.sum()
+
+
+def test_a_correction_of_old_cases_is_left_out():
+    values = steady()
+    values[32] = -5000
+    assert actions(repaired(values)[1]) == [("correction", "left-out", 32)]
+
+
+@given(
+    st.lists(
+        st.one_of(st.just(0), st.integers(-50, 60), st.integers(0, 5000)), min_size=1, max_size=60
+    )
+)
+def test_every_repaired_report_is_a_true_sum_and_every_change_is_noted(values):
+    counts, notes = repaired(np.array(values, float))
+    for date, days, value in zip(counts.date, counts.days, counts.value, strict=True):
+        stop = int((date - START) / DAY) + 1
+        assert 0 <= value == sum(values[stop - days : stop])
+    assert bool(notes) == (np.count_nonzero(counts.days) < len(values))

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from outbreaks import outbreak, wave
+
+import sirbayes as sb
+from sirbayes.inference import _infer
+from sirbayes.inference._chains import Effort
+from sirbayes.inference._target import Target
+from sirbayes.model._prepare import design_for
+
+
+def test_nuts_matches_quadrature_on_a_skewed_posterior():
+    # Few cases and two free parameters: far from normal, and small enough for a grid.
+    truth = outbreak(np.full(21, 1.1), seed=4, infected=8)
+    data = sb.read(truth.table.drop(columns="new_deaths"))
+    model = {"transmission": {"kind": "constant"}, "cases": {"noise": 0.2, "weekday": False}}
+    target = Target([design_for(data, model, None, None)])
+    grid = np.stack(np.meshgrid(np.linspace(-5, 9, 300), np.linspace(-4, 9, 300)), -1).reshape(
+        -1, 2
+    )
+    log_density = target.evaluate(grid)[0]
+    weight, exact = np.exp(log_density - log_density.max()), target.parameters(grid)
+
+    posterior = sb.fit(data, model, seed=1, draws=10_000).trace.posterior
+
+    for name in ("initial_infected", "log_beta"):
+        values, draws = exact[name].ravel(), posterior[name].values.ravel()
+        for level in (0.02, 0.25, 0.5, 0.75, 0.98):
+            edge = np.quantile(draws, level)
+            # Half of the grid line at the edge belongs below it.
+            spacing = 0.03 * abs(edge) if name == "initial_infected" else 0.002
+            below = np.clip((edge - values) / spacing / 1.5 + 0.5, 0, 1)
+            assert np.nansum(weight * below) / weight.sum() == pytest.approx(level, abs=0.012)
+
+
+def test_the_seed_alone_decides_the_numbers():
+    data = sb.read(wave(50).table)
+    one, two, other = (
+        sb.fit(data, seed=s, cores=c, draws=400) for s, c in ((5, 1), (5, 2), (6, 2))
+    )
+    assert one.estimates().equals(two.estimates()) and one.forecast().equals(two.forecast())
+    assert not one.rt().equals(other.rt())
+
+
+def test_a_poor_attempt_is_followed_by_a_better_one(monkeypatch):
+    hopeless = Effort(warm_up=5, draws=0, thin=1, acceptance=0.99, max_depth=1)
+    monkeypatch.setattr(_infer, "_EFFORTS", (hopeless, *_infer._EFFORTS[1:]))
+    fit = sb.fit(sb.read(wave(50).table), seed=1)
+    assert fit.converged and fit.diagnostics.attempts > 1
+
+
+def test_a_spent_budget_is_reported_plainly(monkeypatch):
+    hopeless = Effort(warm_up=5, draws=0, thin=1, acceptance=0.99, max_depth=1)
+    monkeypatch.setattr(_infer, "_EFFORTS", (hopeless, hopeless))
+    with pytest.warns(sb.SirbayesWarning, match="did not converge"):
+        fit = sb.fit(sb.read(wave(50).table), seed=1, draws=100)
+    assert fit.summary()["status"] == "not-converged" and "NOT CONVERGED" in str(fit)
+
+
+def test_an_interrupt_stops_every_chain():
+    calls = []
+
+    def interrupt(done, total):
+        calls.append(done)
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        sb.fit(sb.read(wave(50).table), seed=1, progress=interrupt)
+    assert len(calls) <= 4
