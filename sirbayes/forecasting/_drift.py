@@ -42,11 +42,12 @@ class Drift:
         self._fatality_walk = np.repeat(steps, 7, axis=0).cumsum(axis=0)
 
         # The recent path, week by week; its last week is mostly prior, so says nothing of steps.
-        weekly = np.log(paths["rt"][:, :-85:-7].clip(1e-6)).mean(axis=0, dtype=float)[::-1]
+        # This is log Rt near 1, but does not make much of moves between values near 0.
+        weekly = 1.3 * np.log(paths["rt"][:, :-85:-7] + 0.3).mean(axis=0, dtype=float)[::-1]
         roughness = (
             np.sqrt(np.mean(np.diff(weekly)[:-1] ** 2)) if len(weekly) > 5 else _TYPICAL_STEP
         )
-        scale = _STEP_SCALE * np.sqrt(roughness / _TYPICAL_STEP + 0.1)
+        scale = _STEP_SCALE * np.sqrt(min(roughness / _TYPICAL_STEP, 3) + 0.1)
         self._steps = scale * posterior.rng(FORECASTING, 0).standard_t(STUDENT_DEGREES, shape)
         self._momentum = _MOMENTUM * (weekly[-1] - weekly[-min(3, len(weekly))])
         seen = posterior.draws("cases_ascertainment")[rows] if "cases" in design.reports else 0.0

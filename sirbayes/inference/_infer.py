@@ -1,7 +1,6 @@
 """From designs to posteriors: Laplace, or NUTS that tries harder until it converges."""
 
 import logging
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
@@ -13,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 from sirbayes.errors import FitError
 from sirbayes.inference._chains import Chains, Effort, Progress, available_cores, run_chains
 from sirbayes.inference._diagnostics import Diagnostics
-from sirbayes.inference._laplace import Transport, approximate
+from sirbayes.inference._laplace import Transport, approximate, divergence, log_weights
 from sirbayes.inference._mixing import rhat_and_ess
 from sirbayes.inference._posterior import FITTING, Posterior
 from sirbayes.inference._target import Target
@@ -86,20 +85,16 @@ def _laplace_draws(
     target: Target, transport: Transport, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, float]:
     """Return possible points (count, size), and the KL divergence for each parameter."""
-    kept, log_weights = np.empty((0, target.size)), np.empty(0)
+    kept, seen = np.empty((0, target.size)), np.empty(0)
     for _ in range(20):
         normals = rng.standard_normal((max(count - len(kept), 50), target.size))
-        points, log_jacobian = transport.push(normals)
-        log_weight = target.evaluate(points)[0] + log_jacobian + 0.5 * (normals**2).sum(axis=1)
-        log_weights = np.append(log_weights, log_weight)
+        points, weights = log_weights(target, transport, normals)
+        seen = np.append(seen, weights)
         # Drop draws that the data rule out: they are the approximation's tails, not the model's.
-        floor = np.quantile(log_weights, 0.9, method="higher") - 100 - target.size
-        kept = np.vstack([kept, points[np.isfinite(log_weight) & (log_weight > floor)]])
+        floor = np.quantile(seen, 0.9, method="higher") - 100 - target.size
+        kept = np.vstack([kept, points[np.isfinite(weights) & (weights > floor)]])
         if len(kept) >= count:
-            # For log weights that are normal, KL is half their variance; quartiles resist tails.
-            low, high = np.quantile(log_weights, [0.25, 0.75], method="nearest")
-            kl = 0.5 * ((high - low) / 1.349) ** 2 / target.size
-            return kept[:count], float(kl) if math.isfinite(kl) else 1e9
+            return kept[:count], divergence(seen, target.size)
     raise FitError(
         f"The model could not be fitted to {target.designs[0].series.locality!r}: nearly every "
         "epidemic near its best fit is impossible. Check the population and the ascertainment."

@@ -5,6 +5,7 @@ same map, where the posterior is nearly round and the funnels of the step sizes 
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement, pairwise
 
@@ -21,6 +22,7 @@ from sirbayes.model._design import Design
 _HEAVY_STEP_FACTOR = 1.15
 _HYPER_NUDGE = 0.01
 _HYPER_ROUNDS = 20
+_WORTH_MENDING = 0.05  # nats a parameter
 _CLOSE_ENOUGH = 0.25  # posterior standard deviations
 
 
@@ -32,6 +34,7 @@ class Transport:
     """
 
     centre: np.ndarray  # (size,)
+    mode: np.ndarray  # (size,)
     inner: np.ndarray  # (inner,) indices
     hyper: np.ndarray  # (hyper,) indices
     edges: np.ndarray  # (locality + 1,): `basis` is block diagonal, then dense in later columns
@@ -99,7 +102,41 @@ def approximate(designs: Sequence[Design]) -> Transport:
             f"The model could not be fitted to {target.designs[0].series.locality!r}. {failure} "
             "Check the population and the periods, or raise dynamics.steps_per_day."
         )
-    return max(found, key=lambda transport: transport.log_evidence - 5 * (not transport.converged))
+    best = max(found, key=lambda transport: transport.log_evidence - 5 * (not transport.converged))
+    return _mended(best, target) if designs[0].heavy_tailed else best
+
+
+def _mended(transport: Transport, target: Target) -> Transport:
+    """A step at a Student-t's inflection has no curvature, which can wreck the approximation."""
+    exact = Target(target.designs)
+    normals = np.random.default_rng(0).standard_normal((150, target.size))
+
+    def badness(candidate: Transport) -> float:
+        return divergence(log_weights(exact, candidate, normals)[1], target.size) + (
+            not candidate.converged
+        )
+
+    if badness(transport) < _WORTH_MENDING:
+        return transport
+    target.freeze_heavy_steps(transport.mode)
+    with suppress(FitError):
+        return min(transport, _approximate_from(target, transport.mode), key=badness)
+    return transport
+
+
+def log_weights(
+    target: Target, transport: Transport, normals: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the points (draw, size), and their log posterior less their log approximation."""
+    points, log_jacobian = transport.push(normals)
+    return points, target.evaluate(points)[0] + log_jacobian + 0.5 * (normals**2).sum(axis=1)
+
+
+def divergence(weights: np.ndarray, size: int) -> float:
+    """Estimate the approximation's KL divergence, in nats for each of `size` parameters."""
+    # For log weights that are normal, KL is half their variance; quartiles resist their tails.
+    low, high = np.quantile(weights, [0.25, 0.75], method="nearest")
+    return float(0.5 * ((high - low) / 1.349) ** 2 / size) if np.isfinite(low) else 1e9
 
 
 def _approximate_from(target: Target, point: np.ndarray) -> Transport:
@@ -143,6 +180,7 @@ def _approximate_from(target: Target, point: np.ndarray) -> Transport:
     log_volume = np.log(np.diag(spread)).sum() - np.log(np.diag(mode.root)).sum()
     return Transport(
         centre=centre,
+        mode=mode.point,
         inner=inner,
         hyper=hyper,
         edges=edges[:-1],

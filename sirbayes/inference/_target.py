@@ -77,6 +77,15 @@ class Target:
             for name in free.keys() - shared.keys():
                 self.owner[free[name]] = index
 
+    def freeze_heavy_steps(self, point: np.ndarray) -> None:
+        """Replace each Student-t step by the normal that pulls as hard at `point`."""
+        for index, (unit, design) in enumerate(zip(self._units, self.designs, strict=True)):
+            if design.heavy_tailed:
+                steps = np.diff(self.parameters(point[None], index)["log_beta"][0])
+                unit["trend_variance"][: len(steps)] = steps**2 / (STUDENT_DEGREES + 1)
+                unit["step_scale"] *= math.sqrt(STUDENT_DEGREES / (STUDENT_DEGREES + 1))
+                unit["degrees"] = 0
+
     def new_work(self) -> np.ndarray:
         """Scratch space; each thread needs its own."""
         return np.zeros(1, at.WORK)
@@ -134,7 +143,7 @@ class Target:
         return dict(zip(PATH_NAMES, paths, strict=True)), ends
 
     def steering(self, unit: int) -> tuple[np.ndarray, np.ndarray]:
-        """The day on which each steered level is set, and how many days ahead it aims, each (level,)."""
+        """The day on which each steered level is set, and how far ahead it aims, each (level,)."""
         packed = self._units[unit]
         count = packed["n_steered"]
         return packed["ready"][:count].astype(int), packed["reach"][:count]

@@ -22,6 +22,7 @@ type Cautions = dict[str, str]  # a sentence for each kind
 
 FEWEST_DAYS = 14
 FEWEST_REPORTS = 5
+FEWEST_COUNTED = 3
 MOST_DAYS = 7600
 MOST_KNOTS = 1200
 _NEGLIGIBLE_CHANCE = 0.025
@@ -143,6 +144,13 @@ def _check_counts(
             f"{series.locality!r} has no new {' or '.join(reports)} from {series.start} to "
             f"{series.end}: every usable count is zero, so there is no spread to estimate. "
             "Check the columns with `sirbayes inspect`, or choose other dates."
+        )
+    total = sum(counts.value.sum() for counts in reports.values())
+    if total < FEWEST_COUNTED:
+        raise DataError(
+            f"{series.locality!r} has only {total:.0f} new {' or '.join(reports)} from "
+            f"{series.start} to {series.end}, which cannot show a trend. A fit needs "
+            f"{FEWEST_COUNTED}; choose wider dates, or a larger area."
         )
     if series.population is None:
         cautions["no-population"] = (

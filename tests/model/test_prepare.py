@@ -20,6 +20,7 @@ def series(cases, population=1e6, **columns):
     ("data", "settings", "message"),
     [
         (series([5] * 9), {}, "too few days.*at least 14"),
+        (series([1] + [0] * 40), {}, "only 1 new cases"),
         (series([0] * 40), {}, "every usable count is zero"),
         (series([50] * 40, population=5000), {"cases.ascertainment": 0.2}, "10,000 at that"),
         (series([5] * 40), {"deaths.use": True}, "has no deaths"),
