@@ -1,0 +1,34 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sirbayes as sb
+from sirbayes.model._spec import load_spec
+
+FORMATS = sorted(Path(__file__).parent.glob("format-*"))
+
+
+@pytest.fixture(params=FORMATS, ids=lambda folder: folder.name)
+def folder(request):
+    return request.param
+
+
+def test_a_stored_fit_gives_the_estimates_that_were_stored_with_it(folder):
+    run = sb.open_run(folder / "run")
+    fit, stored = run.fit(), pd.read_csv(folder / "run" / "estimates.csv")
+    for variable in ("rt", "beta", "infections", "fatality"):
+        then = stored[stored["variable"] == variable]
+        bands = ["mean", "q05", "q50", "q95"]
+        np.testing.assert_allclose(fit.estimates(variable)[bands], then[bands], rtol=1e-4)
+    entry = run.summary["localities"][fit.locality]
+    assert fit.summary()["data_notes"] == entry["data_notes"] != []
+    assert fit.summary()["effects"]["closed"] == pytest.approx(entry["effects"]["closed"], rel=1e-4)
+    assert np.isfinite(fit.forecast()["q50"]).all() and "rt" in fit.trace["posterior"]
+
+
+def test_a_stored_model_file_means_what_it_meant(folder):
+    then = json.loads((folder / "run" / "summary.json").read_text())["spec"]
+    assert load_spec(folder / "model.toml") == load_spec(then)
