@@ -6,7 +6,7 @@ import numpy as np
 
 from sirbayes.data._series import DAY
 from sirbayes.inference._posterior import Posterior
-from sirbayes.model._design import Design
+from sirbayes.model._design import MOST_BETA_PER_STEP, Design
 from sirbayes.model._priors import Distribution, centre
 
 _FEW_COUNTS = 20
@@ -43,6 +43,13 @@ def cautions(posterior: Posterior) -> list[dict[str, str]]:
             "forecast too low. Use an earlier --end, or set cases.reporting_delay."
         )
         found.append(("recent-dip", text))
+    fastest = np.median(posterior.path("beta")[::10], axis=0).max()
+    if fastest > MOST_BETA_PER_STEP * design.steps_per_day / 2:
+        text = (
+            f"Beta reaches {fastest:.2g} a day, too fast for {design.steps_per_day} integration "
+            "step(s) a day, so Rt may be off. Raise dynamics.steps_per_day, and check the periods."
+        )
+        found.append(("step-too-large", text))
     susceptible = float(np.median(posterior.paths["susceptible"][:, -1]))
     if susceptible < 0.5 and design.n_days > 365 and design.spec.dynamics.immunity_period is None:
         text = (

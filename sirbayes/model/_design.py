@@ -29,6 +29,9 @@ UNLIMITED_POPULATION = 1e13  # stands in for an unknown one: large enough for no
 STUDENT_DEGREES = 4.0
 CHANGE_WIDTH = 1.0  # days; an estimated change is a sigmoid, so that its date has a gradient
 SOFTNESS = 0.15  # of the softplus that keeps 1 + x positive; it is linear well above this
+# Realised beta stops at this much for each step of a day, short of where the integrator blows up.
+# Without it, a wild but unobserved last week is a cliff in the posterior, which NUTS falls off.
+MOST_BETA_PER_STEP = 2.0
 WEEKDAY_SD = 0.5
 WEEKDAY_KNOT_DAYS = 91
 TOTALS_FROM_DAYS = 4  # reports this long get their own noise, if shorter ones are common too

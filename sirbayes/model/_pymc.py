@@ -13,6 +13,7 @@ from sirbayes.errors import ModelError
 from sirbayes.model._covariates import CovariatesLike
 from sirbayes.model._design import (
     CHANGE_WIDTH,
+    MOST_BETA_PER_STEP,
     POOLED_SCALARS,
     SMALLEST_MEAN,
     SOFTNESS,
@@ -166,21 +167,23 @@ def _beta(design: Design, values: Values) -> tuple[Any, Any]:
     guess = rough_log_beta(design)
     level = pt.exp(walk("log_beta", steps, mean, sd, guess, _dims("level"), Differenced(guess)))
 
-    if design.n_estimated_changes:
-        shares = pt.stack([values[f"change_share_{k}"] for k in range(1, count)])
-        days = design.n_days - len(design.dates) * pt.exp(pt.log1p(-shares).cumsum())
-        passed = pt.sigmoid((np.arange(design.n_days)[:, None] + 0.5 - days) / CHANGE_WIDTH)
-        beta = level[0] + (passed * (level[1:] - level[:-1])).sum(axis=1)
-    else:
-        beta = _interpolate(design.levels, level)
-    realised, chancy = beta, design.chancy_levels
+    realised, chancy = level, design.chancy_levels
     if design.chance_sd is not None and len(chancy):
         luck = pm.Normal("chance", dims=_dims(*design.dims("chance"))) * design.chance_sd[chancy]
-        factor = pt.ones(count)[chancy].set(SOFTNESS * pt.softplus((1 + luck) / SOFTNESS))
-        realised = _interpolate(design.levels, level * factor)
+        realised *= pt.ones(count)[chancy].set(SOFTNESS * pt.softplus((1 + luck) / SOFTNESS))
+    realised = pt.minimum(realised, MOST_BETA_PER_STEP * design.steps_per_day)
     effects = (values[f"effect_{k}"] * row for k, row in enumerate(design.covariate_matrix, 1))
     multiplier = pt.exp(sum(effects, pt.zeros(())))
-    return beta * multiplier, realised * multiplier
+    return _daily(design, values, level) * multiplier, _daily(design, values, realised) * multiplier
+
+
+def _daily(design: Design, values: Values, level: Any) -> Any:
+    if not design.n_estimated_changes:
+        return _interpolate(design.levels, level)
+    shares = pt.stack([values[f"change_share_{k}"] for k in range(1, len(design.levels))])
+    days = design.n_days - len(design.dates) * pt.exp(pt.log1p(-shares).cumsum())
+    passed = pt.sigmoid((np.arange(design.n_days)[:, None] + 0.5 - days) / CHANGE_WIDTH)
+    return level[0] + (passed * (level[1:] - level[:-1])).sum(axis=1)
 
 
 def _fatality(design: Design, values: Values) -> Any:

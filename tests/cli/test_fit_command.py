@@ -44,7 +44,7 @@ def test_one_locality_gives_the_run_folder_and_the_same_fit_as_the_api(data, tmp
     result = sirbayes("fit", data, *options, "--lang", "pt", "--out", out)
     assert result.exit_code == 0
     assert "Rt on 2021-02-28" in result.stdout
-    assert "Forecast of new cases on 2021-03-10" in result.stdout
+    assert "Forecast of cases in the week to 2021-03-06" in result.stdout
     assert "cases from 'new_cases'" in result.stderr and "Sampling" in result.stderr
     assert list(pd.read_csv(out / "estimates.csv")) == BANDS
     assert list(pd.read_csv(out / "forecast.csv")) == [*BANDS, "scenario"]

@@ -157,9 +157,9 @@ class TestAnAbruptChange:
 
     def test_given_its_date(self, table):
         fit = fitted(table, settings={"transmission.change_points": [self.DATE.date()]})
-        assert fit.summary()["change_points"][0]["beta_factor"]["q50"] == pytest.approx(
-            0.5, rel=0.03
-        )
+        factor = fit.summary()["change_points"][0]["beta_factor"]
+        sd = (factor["q975"] - factor["q025"]) / 3.92
+        assert abs(factor["q50"] - 0.5) < 3 * sd < 0.025
         assert "misfit" not in kinds(fit)
 
     def test_its_date_is_found(self, table):

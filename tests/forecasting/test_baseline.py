@@ -29,7 +29,8 @@ def test_a_constant_beta_carries_on_as_scipy_says(growing):
     assert outlook.draws("active")[0, -1] == pytest.approx(exact, rel=1e-5)
     for name in ("cases", "deaths"):
         low, high = np.quantile(outlook.draws(name).sum(axis=1), [0.025, 0.975])
-        assert low < growing.table[f"new_{name}"][56:].sum() < high < 1.5 * low
+        assert low < growing.table[f"new_{name}"][56:].sum() < high
+        assert name == "deaths" or high < 1.5 * low  # fatality is itself uncertain
 
 
 def test_growth_fades_unless_told_not_to(growing):

@@ -43,7 +43,8 @@ def test_each_change_replaces_the_one_before(fit):
     np.testing.assert_allclose(ratio[0], [0.5, 0.5, 0.8, 0.8, 0.9, 1, 1])
 
 
-def test_a_set_rt_gives_the_decline_that_theory_does(fit):
+def test_a_set_rt_gives_the_decline_that_theory_does(quick_fit, table):
+    fit = quick_fit(table, settings={"transmission.offspring_variance": 0})  # no luck
     outlook = fit.outlook(28, {"a": {"set_rt": 0.65}})
     np.testing.assert_allclose(outlook.draws("rt", scenario="a"), 0.65)
     active = outlook.draws("active", scenario="a")

@@ -16,18 +16,18 @@ import numpy as np
 
 from sirbayes._jit import inlined, inner
 from sirbayes.inference._density import layout as at
-from sirbayes.model._design import SOFTNESS
+from sirbayes.model._design import MOST_BETA_PER_STEP, SOFTNESS
 
 
 @inlined
-def _soft_positive(v: float) -> tuple[float, float, float]:
+def _soft_positive(v: float, softness: float) -> tuple[float, float, float]:
     """Return softplus(v), the derivative of its logarithm, and the derivative of that."""
-    if v > 36 * SOFTNESS:
+    if v > 36 * softness:
         return v, 1 / v, -1 / v**2
-    grown = math.exp(v / SOFTNESS)
-    value, rising = SOFTNESS * math.log1p(grown), grown / (1 + grown)
+    grown = math.exp(v / softness)
+    value, rising = softness * math.log1p(grown), grown / (1 + grown)
     slope = rising / value
-    return value, slope, slope * ((1 - rising) / SOFTNESS - slope)
+    return value, slope, slope * ((1 - rising) / softness - slope)
 
 
 @inlined
@@ -44,13 +44,15 @@ def _luck(unit: Any, work: Any, k: int) -> float:
 def realise(unit: Any, work: Any, k: int, level: float) -> None:
     """Set the beta that the epidemic runs on at level k: the walk's `level`, times luck."""
     if unit.chance_sd[k]:
-        factor, work.steering[k, 5], _ = _soft_positive(1 + _luck(unit, work, k))
+        factor, work.steering[k, 5], _ = _soft_positive(1 + _luck(unit, work, k), SOFTNESS)
         level *= factor
-    work.level[k] = level
+    work.level[k] = min(level, MOST_BETA_PER_STEP * unit.steps_per_day)
 
 
 @inner
 def realise_bar(unit: Any, work: Any, k: int) -> None:
+    if work.level[k] >= MOST_BETA_PER_STEP * unit.steps_per_day:
+        return
     log_realised_bar = work.level_bar[k] * work.level[k]
     work.theta_bar[unit.levels_at + k] += log_realised_bar
     if unit.chance_sd[k]:
@@ -68,10 +70,12 @@ def steer(unit: Any, work: Any, k: int) -> float:
     )
     growth = (theta[unit.levels_at + k] - log_infected) / unit.reach[k]
     growth -= _luck(unit, work, k) / (period + latent)  # luck does this part of the growing
-    r, slope, curve = _soft_positive(1 + growth * period)
+    # Where counts are few, R ranges widely and its prior matters more than a straight ridge.
+    softness = SOFTNESS + unit.chance_sd[k]
+    r, slope, curve = _soft_positive(1 + growth * period, softness)
     latent_slope = latent_curve = 0.0
     if latent:
-        factor, latent_slope, latent_curve = _soft_positive(1 + growth * latent)
+        factor, latent_slope, latent_curve = _soft_positive(1 + growth * latent, softness)
         r *= factor
     level = r / (period * work.states[row])
     log_level = math.log(level)
