@@ -102,6 +102,10 @@ class Design:
         return self.pool_steps is not None
 
     @property
+    def borrows(self) -> bool:
+        return self.pooled or self.trend is not None
+
+    @property
     def n_days(self) -> int:
         return self.day_of(self.end) + 1
 
@@ -197,8 +201,7 @@ class Design:
     @property
     def heavy_tailed(self) -> bool:
         # Departures from a shared trend are normal: each locality's own scale makes them flexible.
-        borrows = self.pooled or self.trend is not None
-        return self.spec.transmission.steps == "student-t" and not borrows
+        return self.spec.transmission.steps == "student-t" and not self.borrows
 
     @cached_property
     def fatality_knots(self) -> Knots:
@@ -249,15 +252,10 @@ class Design:
         if len(self.levels) > 1:
             numbers["step_sd"] = transmission.step_sd if self.walks else transmission.jump_sd
         if self.pooled:
-            numbers["trend_sd"], numbers["step_sd"] = (
-                transmission.step_sd,
-                transmission.departure_sd,
-            )
-            numbers["step_factor"] = Prior(
-                median=1, spread=0.8
-            )  # some places stray more than others
-        elif self.trend is not None:
+            numbers["trend_sd"] = transmission.step_sd
+        if self.borrows:
             numbers["step_sd"] = transmission.departure_sd
+            numbers["step_factor"] = Prior(median=1, spread=0.6)  # some stray more than others
         if len(self.fatality_knots) > 1:
             numbers["fatality_step_sd"] = deaths.fatality_step_sd
         fatality = deaths.fatality if "deaths" in self.reports else centre(deaths.fatality, True)

@@ -72,7 +72,7 @@ class Transmission(Section):
     step_sd: Scale = Prior(median=0.12, spread=0.6)
     steps: Literal["normal", "student-t"] = "student-t"
     offspring_variance: Annotated[float, Field(ge=0, le=100)] = 2.0
-    departure_sd: Scale = Prior(median=0.04, spread=0.9)
+    departure_sd: Scale = Prior(median=0.05, spread=0.6)
     jump_sd: Scale = 0.7
     effect_sd: Annotated[float, Field(gt=0, le=10)] = 0.7
 

@@ -40,7 +40,7 @@ def error(fit, truth):
 def test_small_towns_gain_and_a_different_one_still_shows(region, form):
     series, truths = zip(*region, strict=True)
     if form == "joint":
-        pooled = list(fit_pooled(series, SPEC, None, "nuts", 1, 1000).values())
+        pooled = list(fit_pooled(series, SPEC, None, "laplace", 1, 1000).values())
     else:
         trend = group_trend(series, SPEC, 1)
         pooled = [fit_with_trend(one, trend, SPEC, None, "laplace", 1, 1000) for one in series]
@@ -51,6 +51,14 @@ def test_small_towns_gain_and_a_different_one_still_shows(region, form):
     assert gain < 0.75
     city, different = (fit.rt().iloc[52] for fit in pooled[-2:])
     assert city["q95"] < 1 < different["q05"]
+
+
+def test_nuts_converges_on_a_joint_pool_and_laplace_agrees(region):
+    series = [one.between(end="2021-02-20") for one, _ in region[-2:]]
+    nuts, laplace = (fit_pooled(series, SPEC, None, m, 1, 1000) for m in ("nuts", "laplace"))
+    for name, fit in nuts.items():
+        gap = (fit.rt()["q50"] - laplace[name].rt()["q50"]) / fit.draws("rt").std(axis=0)
+        assert fit.converged and np.abs(gap).max() < 0.5
 
 
 def test_the_joint_density_is_the_hierarchical_pymc_model(region):
