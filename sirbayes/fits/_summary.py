@@ -12,7 +12,8 @@ from sirbayes.fits._cautions import cautions
 from sirbayes.fits._doubts import DOUBTS, doubt
 from sirbayes.inference._bands import LEVELS, quantiles
 from sirbayes.inference._posterior import PREDICTING, Posterior, negative_binomial
-from sirbayes.model._design import Design, delay_length, lag_weights
+from sirbayes.model._delays import delay_length, lag_weights
+from sirbayes.model._design import Design
 from sirbayes.model._priors import centre
 
 

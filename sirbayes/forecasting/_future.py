@@ -12,7 +12,7 @@ from sirbayes.forecasting._drift import Drift
 from sirbayes.forecasting._horizon import check_horizon
 from sirbayes.inference._density import layout as at
 from sirbayes.inference._posterior import FORECASTING, Posterior
-from sirbayes.model._design import delay_length, lag_weights
+from sirbayes.model._delays import delay_length, lag_weights
 
 _LEAST_DRAWS = 2000
 _FASTEST_RATE = 30.0  # per day; the integrator takes one step a day for each unit

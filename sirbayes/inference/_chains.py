@@ -10,8 +10,8 @@ from threading import Event, Lock
 import numpy as np
 
 from sirbayes.inference import _nuts
-from sirbayes.inference._laplace import Transport
 from sirbayes.inference._target import Target
+from sirbayes.inference._transport import Transport
 
 type Progress = Callable[[int, int], None]
 

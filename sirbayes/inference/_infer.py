@@ -12,10 +12,11 @@ from threadpoolctl import ThreadpoolController
 from sirbayes.errors import FitError
 from sirbayes.inference._chains import Chains, Effort, Progress, available_cores, run_chains
 from sirbayes.inference._diagnostics import Diagnostics
-from sirbayes.inference._laplace import Transport, approximate, divergence, log_weights
+from sirbayes.inference._laplace import approximate
 from sirbayes.inference._mixing import rhat_and_ess
 from sirbayes.inference._posterior import FITTING, Posterior
 from sirbayes.inference._target import Target
+from sirbayes.inference._transport import Transport, divergence, log_weights
 from sirbayes.model._design import Design
 
 type Method = Literal["nuts", "laplace"]

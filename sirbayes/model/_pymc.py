@@ -11,6 +11,7 @@ from pytensor.tensor.signal import convolve1d
 from sirbayes.data import Series
 from sirbayes.errors import ModelError
 from sirbayes.model._covariates import CovariatesLike
+from sirbayes.model._delays import delay_grid, delay_length
 from sirbayes.model._design import (
     CHANGE_WIDTH,
     MOST_BETA_PER_STEP,
@@ -23,8 +24,6 @@ from sirbayes.model._design import (
     WEEKDAY_SD,
     Design,
     Knots,
-    delay_grid,
-    delay_length,
 )
 from sirbayes.model._distributions import Differenced, scalar, walk
 from sirbayes.model._op import integrate

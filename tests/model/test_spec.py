@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 from sirbayes import ModelError
-from sirbayes.model._design import delay_length, lag_weights
+from sirbayes.model._delays import delay_length, lag_weights
 from sirbayes.model._priors import Prior
 from sirbayes.model._spec import Delay, ModelSpec, load_spec, parse_setting
 

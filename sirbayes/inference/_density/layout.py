@@ -7,7 +7,8 @@ Memory that a short series leaves untouched is never really allocated.
 import numpy as np
 
 from sirbayes.model._covariates import MOST_COVARIATES
-from sirbayes.model._design import DELAY_POINTS_PER_DAY, STREAMS
+from sirbayes.model._delays import DELAY_POINTS_PER_DAY
+from sirbayes.model._design import STREAMS
 from sirbayes.model._prepare import MOST_KNOTS
 
 DAYS = 8008

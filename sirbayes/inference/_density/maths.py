@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sirbayes._jit import inlined, inner
-from sirbayes.model._design import DELAY_POINTS_PER_DAY
+from sirbayes.model._delays import DELAY_POINTS_PER_DAY
 
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _LOG_2 = math.log(2)

@@ -11,7 +11,7 @@ from numba import types
 from sirbayes._jit import DOUBLES, call, callback, entry_point, inner, record_at
 from sirbayes.inference._density import epidemic, maths, observation, priors, steering
 from sirbayes.inference._density import layout as at
-from sirbayes.model import _design
+from sirbayes.model import _delays, _design
 
 # The rows that `record_paths` fills, each by draw and day.
 PATH_NAMES = (
@@ -121,7 +121,7 @@ class Compiled(NamedTuple):
 @cache
 def compiled() -> Compiled:
     unit, work = numba.from_dtype(at.UNIT), numba.from_dtype(at.WORK)
-    uses = (at, epidemic, maths, observation, priors, steering, _design)
+    uses = (at, epidemic, maths, observation, priors, steering, _delays, _design)
     handle, vector, matrix = types.int64[::1], types.float64[::1], types.float64[:, ::1]
     arguments = (types.CPointer(unit), types.int64, types.CPointer(work), DOUBLES, DOUBLES)
     layout = repr((at.UNIT, at.WORK))
