@@ -38,12 +38,11 @@ DOUBLES = types.CPointer(types.float64)
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """Compile a function that only other compiled code calls."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    """Compile a function that only other compiled code calls.
 
-
-def inlined(function: Callable[..., Any]) -> Any:
-    """Like `inner`, for a small function inside a loop that must vectorise or unroll."""
+    It is always inlined. Otherwise the process that compiles would call a separately optimised
+    copy, and differ in the last bit from those that load the cache.
+    """
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     return numba.njit(**options, **_OPTIONS)(function)
 

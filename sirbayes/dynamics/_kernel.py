@@ -12,7 +12,7 @@ import numpy as np
 from numba import types
 from numpy.typing import ArrayLike
 
-from sirbayes._jit import DOUBLES, call, callback, entry_point, inlined, stack
+from sirbayes._jit import DOUBLES, call, callback, entry_point, inner, stack
 from sirbayes.dynamics._flows import FlowTable
 from sirbayes.errors import ModelError
 
@@ -59,7 +59,7 @@ def compile_kernel(
     n_stages = len(weight)
     stage_floats, day_floats = width * (n_stages + 1), width * MAX_STEPS_PER_DAY
 
-    @inlined
+    @inner
     def take_stage(s: int, y: Any, stages: Any, today: Any, moved: Any, h: float) -> None:
         here, ahead = s * width, (s + 1) * width
         for c in range(width):
@@ -70,7 +70,7 @@ def compile_kernel(
             stages[ahead + source[f]] -= h * reach[s] * size
             stages[ahead + target[f]] += h * reach[s] * size
 
-    @inlined
+    @inner
     def take_step(y: Any, stages: Any, today: Any, moved: Any, h: float) -> None:
         for c in range(width):
             stages[c] = y[c]
@@ -85,7 +85,7 @@ def compile_kernel(
             y[source[f]] -= moved[f]
             y[target[f]] += moved[f]
 
-    @inlined
+    @inner
     def reverse_stage(
         s: int, stages: Any, today: Any, moved_bar: Any, ahead_bar: Any, today_bar: Any, h: float
     ) -> None:
@@ -103,12 +103,12 @@ def compile_kernel(
         for c in range(n_states):
             ahead_bar[c] = here_bar[c]
 
-    @inlined
+    @inner
     def add_states(total: Any, part: Any) -> None:
         for c in range(n_states):
             total[c] += part[c]
 
-    @inlined
+    @inner
     def load(into: Any, array: Any, offset: int, count: int) -> None:
         for i in range(count):
             into[i] = array[offset + i]

@@ -27,6 +27,7 @@ _DECISIONS = (
     "steps_per_day",
     "reported_earlier",
     "initial_infected",
+    "initial_spread",
     "weekday_knots",
     "least_fatality",
 )

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from sirbayes._jit import call, entry_point, inlined, inner
+from sirbayes._jit import call, entry_point, inner
 
 MAX_DEPTH = 10
 _DIVERGENCE = 1000.0  # energy error, as in Stan and PyMC
@@ -28,19 +28,19 @@ STEP_SIZE, AVERAGE_LOG_STEP, AVERAGE_ERROR, ADAPTED, ANCHOR = range(5)
 STATISTICS = ("lp", "acceptance_rate", "n_steps", "tree_depth", "diverging", "energy", "step_size")
 
 
-@inlined
+@inner
 def _copy(into: Any, source: Any) -> None:
     for i in range(len(into)):
         into[i] = source[i]
 
 
-@inlined
+@inner
 def _add(into: Any, factor: float, source: Any) -> None:
     for i in range(len(into)):
         into[i] += factor * source[i]
 
 
-@inlined
+@inner
 def _dot(a: Any, b: Any) -> float:
     total = 0.0
     for i in range(len(a)):
@@ -115,7 +115,7 @@ def _density(model: Any, scratch: Any, z: Any, gradient: Any) -> float:
     return density + log_jacobian
 
 
-@inlined
+@inner
 def _log_add(a: float, b: float) -> float:
     return max(a, b) + math.log1p(math.exp(-abs(a - b)))
 

@@ -109,9 +109,13 @@ def group_trend(members: Sequence[Series], spec: ModelSpec, seed: int) -> Trend:
     check_poolable(spec)
     design = prepare(_summed(sorted(members, key=lambda one: one.locality)), spec)
     (posterior,) = infer([design], "laplace", seed)
-    steps = np.diff(posterior.draws("log_beta"), axis=1)
+    levels = posterior.draws("log_beta")
+    steps = np.diff(levels, axis=1)
+    # Members add up these errors as if independent, but neighbouring steps' errors mostly cancel.
+    # So pass on the growth in the levels' variance, which is large in the last weeks, and a little.
+    variance = np.maximum(np.diff(levels.var(axis=0)), 0) + steps.var(axis=0) / 8
     dates = design.date_of(design.levels.days[:-1])
-    return Trend(dates, steps.mean(axis=0), steps.std(axis=0), float(np.sqrt(np.mean(steps**2))))
+    return Trend(dates, steps.mean(axis=0), np.sqrt(variance), float(np.sqrt(np.mean(steps**2))))
 
 
 def fit_with_trend(

@@ -84,6 +84,7 @@ class Design:
     steps_per_day: int
     reported_earlier: float  # cases infected before day 0, in persons
     initial_infected: float  # a rough guess, which centres the default prior
+    initial_spread: float  # the sd of that prior's logarithm
     weekday_knots: dict[str, int]  # 0 for no weekday effect, 1 for a fixed one
     separate_totals: tuple[str, ...]  # streams whose multi-day reports have their own noise
     least_fatality: float = 0.0  # a floor under its prior, when nothing else holds it up
@@ -237,7 +238,7 @@ class Design:
             self.spec.transmission,
             self.spec.deaths,
         )
-        guess = Prior(median=self.initial_infected, spread=3.0)
+        guess = Prior(median=self.initial_infected, spread=self.initial_spread)
         numbers: dict[str, float | Prior | None] = {
             "infectious_period": dynamics.infectious_period,
             "latent_period": dynamics.latent_period if self.has_latency else None,

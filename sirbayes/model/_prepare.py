@@ -26,6 +26,7 @@ FEWEST_COUNTED = 3
 MOST_DAYS = 7600
 MOST_KNOTS = 1200
 _NEGLIGIBLE_CHANCE = 0.025
+_NEW_OUTBREAK = 10  # fewer infected than this when the lead-in would begin
 _SILENCE_KEPT = 21  # days after the last usable report; more would be pure extrapolation
 _ZEROS_KEPT = 7  # days of zeros before the first count; more would only be fitted with fractions
 
@@ -78,18 +79,24 @@ def prepare(
         steps_per_day=dynamics.steps_per_day or _steps_per_day(spec),
         reported_earlier=0.0,
         initial_infected=1.0,
+        initial_spread=3.0,
         weekday_knots={name: _weekday_knots(spec, name, c, start) for name, c in reports.items()},
         separate_totals=tuple(name for name, c in reports.items() if _mixes_lengths(c)),
         least_fatality=_least_fatality(series, spec, reports, cautions),
         notes=tuple(sorted(notes, key=lambda note: note.date)),
         cautions=tuple(cautions.items()),
     )
-    _check_knots(design)
     rough = rough_epidemic(design)
+    if rough.infected[0] < _NEW_OUTBREAK and dynamics.lead_in_days is None:
+        # Weeks with a fraction of a person infected would let a wild spike in beta explain the
+        # start, so begin a new outbreak later, and with at least about one.
+        design = replace(design, lead_in=lead_in // 2, initial_spread=1.5)
+        rough = rough_epidemic(design)
+    _check_knots(design)
     return replace(
         design,
         reported_earlier=_reported_earlier(design, rough.infections),
-        initial_infected=float(rough.infected[0]),
+        initial_infected=max(float(rough.infected[0]), 1.0),
         chance_sd=_chance_sd(design, rough.infections),
         covariates={} if covariates is None else daily_covariates(covariates, design),
     )

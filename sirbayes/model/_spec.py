@@ -69,7 +69,7 @@ class Transmission(Section):
     change_points: list[dt.date] | Annotated[int, Field(ge=1, le=20, strict=True)] | None = None
     initial_r: Prior = Prior(median=1.5, spread=0.7)
     step_days: Annotated[int, Field(ge=1, le=365)] = 7
-    step_sd: Scale = Prior(median=0.12, spread=0.6)
+    step_sd: Scale = Prior(median=0.12, spread=0.45)
     steps: Literal["normal", "student-t"] = "student-t"
     offspring_variance: Annotated[float, Field(ge=0, le=100)] = 2.0
     departure_sd: Scale = Prior(median=0.05, spread=0.6)

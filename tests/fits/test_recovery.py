@@ -131,6 +131,13 @@ def test_incomplete_latest_days_are_not_a_fall():
     assert sb.fit(sb.read(table), method="laplace", seed=1).rt()["q95"].iloc[-1] < 1
 
 
+def test_an_impossibly_fast_fall_is_flagged(truth, clean):
+    table = truth.table[:55].copy()
+    table.loc[48:, "new_cases"] //= 8
+    fit = sb.fit(sb.read(table), method="laplace", seed=1)
+    assert "recent-dip" in kinds(fit) - kinds(clean) and "LOOK INCOMPLETE" in str(fit)
+
+
 def test_a_dying_outbreak_stays_below_one():
     truth = outbreak(np.full(200, 0.6), seed=3, infected=1500)
     assert truth.table["new_cases"][-50:].sum() == 0

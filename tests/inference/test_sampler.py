@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from outbreaks import outbreak, wave
@@ -40,6 +43,16 @@ def test_the_seed_alone_decides_the_numbers():
     )
     assert one.estimates().equals(two.estimates()) and one.forecast().equals(two.forecast())
     assert not one.rt().equals(other.rt())
+
+
+def test_the_run_that_compiles_gives_the_same_numbers_as_later_ones(tmp_path, monkeypatch):
+    wave(30).table.to_csv(tmp_path / "simulated.csv", index=False)
+    code = "import sirbayes, sys; print(sirbayes.fit(sys.argv[1], seed=1).draws('rt').sum(dtype=float))"
+    command = [sys.executable, "-c", code, tmp_path / "simulated.csv"]
+    monkeypatch.setenv("SIRBAYES_CACHE", str(tmp_path / "cache"))
+    first, second = (subprocess.run(command, capture_output=True, text=True) for _ in range(2))
+    assert float(first.stdout) == float(second.stdout)
+    assert "Compiling" in first.stderr and "Compiling" not in second.stderr
 
 
 def test_a_poor_attempt_is_followed_by_a_better_one(monkeypatch):

@@ -49,6 +49,13 @@ def test_a_window_starts_on_its_first_day_and_remembers_earlier_cases():
     assert design.reported_earlier == pytest.approx(100 * (120 - (design.lead_in - 5)), rel=0.01)
 
 
+def test_a_new_outbreak_begins_with_a_whole_person():
+    design = design_for(
+        series(np.round(np.exp(0.25 * np.arange(25))), new_deaths=0), "sirm", None, None
+    )
+    assert design.lead_in == 14 and design.initial_infected >= 1
+
+
 def test_long_silences_at_either_end_are_not_fitted():
     design = design_for(series([0] * 60 + [40] * 50 + [0] * 45), "sirm", None, None)
     assert len(design.dates) == 7 + 50

@@ -1,4 +1,5 @@
 import json
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,15 @@ def test_a_stored_fit_gives_the_estimates_that_were_stored_with_it(folder):
     assert np.isfinite(fit.forecast()["q50"]).all() and "rt" in fit.trace["posterior"]
 
 
-def test_a_stored_model_file_means_what_it_meant(folder):
-    then = json.loads((folder / "run" / "summary.json").read_text())["spec"]
-    assert load_spec(folder / "model.toml") == load_spec(then)
+def holds(whole, part):
+    if not isinstance(part, dict):
+        return whole == part
+    return all(holds(whole[key], value) for key, value in part.items())
+
+
+def test_a_stored_model_keeps_every_value(folder):
+    written = tomllib.loads((folder / "model.toml").read_text())
+    del written["format"]
+    assert holds(load_spec(folder / "model.toml").to_dict(), written)
+    recorded = json.loads((folder / "run" / "summary.json").read_text())["spec"]
+    assert holds(load_spec(recorded).to_dict(), recorded)

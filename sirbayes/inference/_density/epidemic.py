@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sirbayes._jit import call, inlined, inner
+from sirbayes._jit import call, inner
 from sirbayes.inference._density import layout as at
 from sirbayes.inference._density.maths import sigmoid
 from sirbayes.inference._density.steering import realise, realise_bar, steer, steer_bar
@@ -69,7 +69,7 @@ def run_bar(unit: Any, work: Any) -> None:
     _initial_state_bar(unit, work)
 
 
-@inlined
+@inner
 def _base(unit: Any, work: Any, day: int) -> float:
     """Beta before covariates."""
     if unit.n_changes:
@@ -84,7 +84,7 @@ def _base(unit: Any, work: Any, day: int) -> float:
     return (1 - weight) * work.level[left] + weight * right
 
 
-@inlined
+@inner
 def _base_bar(unit: Any, work: Any, day: int, base_bar: float) -> None:
     if unit.n_changes:
         work.level_bar[0] += base_bar

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from sirbayes._jit import inlined, inner
+from sirbayes._jit import inner
 from sirbayes.model._delays import DELAY_POINTS_PER_DAY
 
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _LOG_2 = math.log(2)
 
 
-@inlined
+@inner
 def fast_log(x: float) -> float:
     """The logarithm of a positive normal float, to 1e-15, without the library's branches."""
     bits = np.float64(x).view(np.int64)
@@ -25,7 +25,7 @@ def fast_log(x: float) -> float:
     return 2.0 * s * series + np.int32(exponent) * _LOG_2
 
 
-@inlined
+@inner
 def log_gamma_and_digamma(x: float) -> tuple[float, float]:
     """log Γ(x) less ½ log 2π, and ψ(x), to 1e-8: Stirling's series at x + 4, stepped back."""
     outer, middle = x * (x + 3.0), (x + 1.0) * (x + 2.0)
@@ -69,7 +69,7 @@ def convolve(weights: Any, n_lags: int, padded: Any, at: int, direction: int, ou
             out[t] += wa * a[t] + wb * b[t] + wc * c[t] + we * e[t]
 
 
-@inlined
+@inner
 def sigmoid(x: float) -> float:
     return 1.0 / (1.0 + math.exp(-x))
 

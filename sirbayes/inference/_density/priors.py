@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from sirbayes._jit import inlined, inner
+from sirbayes._jit import inner
 from sirbayes.inference._density import layout as at
 from sirbayes.inference._density.maths import fast_log, sigmoid
 from sirbayes.model._design import WEEKDAY_SD
@@ -53,7 +53,7 @@ def _scalar(family: int, prior: Any, x: float) -> tuple[float, float, float, flo
     return value, slope, math.log(p * q) - 0.5 * z * z, q - p - z * slope / b
 
 
-@inlined
+@inner
 def _step(size: float, variance: float, degrees: float) -> tuple[float, float, float]:
     """Return a step's log density, and its derivatives in the size and in the variance."""
     square = size * size / variance

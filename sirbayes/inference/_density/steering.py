@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from sirbayes._jit import inlined, inner
+from sirbayes._jit import inner
 from sirbayes.inference._density import layout as at
 from sirbayes.model._design import MOST_BETA_PER_STEP, SOFTNESS
 
 
-@inlined
+@inner
 def _soft_positive(v: float, softness: float) -> tuple[float, float, float]:
     """Return softplus(v), the derivative of its logarithm, and the derivative of that."""
     if v > 36 * softness:
@@ -30,12 +30,12 @@ def _soft_positive(v: float, softness: float) -> tuple[float, float, float]:
     return value, slope, slope * ((1 - rising) / softness - slope)
 
 
-@inlined
+@inner
 def _infected(unit: Any, work: Any, row: int) -> float:
     return work.states[row + 1] + (work.states[row + 2] if unit.infectious == 2 else 0.0)
 
 
-@inlined
+@inner
 def _luck(unit: Any, work: Any, k: int) -> float:
     return unit.chance_sd[k] * work.theta[unit.chance_at + k]
 
