@@ -47,7 +47,7 @@ def test_the_seed_alone_decides_the_numbers():
 
 def test_the_run_that_compiles_gives_the_same_numbers_as_later_ones(tmp_path, monkeypatch):
     wave(30).table.to_csv(tmp_path / "simulated.csv", index=False)
-    code = "import sirbayes, sys; print(sirbayes.fit(sys.argv[1], seed=1).draws('rt').sum(dtype=float))"
+    code = "import sirbayes, sys; print(sirbayes.fit(sys.argv[1], seed=1).rt().q50.sum())"
     command = [sys.executable, "-c", code, tmp_path / "simulated.csv"]
     monkeypatch.setenv("SIRBAYES_CACHE", str(tmp_path / "cache"))
     first, second = (subprocess.run(command, capture_output=True, text=True) for _ in range(2))
