@@ -30,6 +30,8 @@ _EFFORTS = (
     Effort(warm_up=300, draws=DRAWS, thin=2, acceptance=0.99, max_depth=7),
     Effort(warm_up=400, draws=DRAWS, thin=2, acceptance=0.998, max_depth=8),
 )
+# A pool of very small towns is this far from normal, and would waste the first attempt.
+_HARD_POOL = 0.15
 
 _log = logging.getLogger("sirbayes")
 
@@ -62,7 +64,10 @@ def infer(
             return laplace
 
         best: list[Posterior] = []
-        for attempt, effort in enumerate(_EFFORTS, 1):
+        efforts: tuple[Effort, ...] = _EFFORTS
+        if len(designs) > 1 and kl > _HARD_POOL:
+            efforts = tuple(replace(effort, thin=effort.thin + 1) for effort in _EFFORTS[1:])
+        for attempt, effort in enumerate(efforts, 1):
             chains = run_chains(
                 target,
                 transport,
@@ -74,10 +79,10 @@ def infer(
             latest = _checked(target, transport, chains, laplace)
             if not best or _badness(latest) <= _badness(best):
                 best = latest
-            if best[0].diagnostics.converged or attempt == len(_EFFORTS):
+            if best[0].diagnostics.converged or attempt == len(efforts):
                 break
             problems = "; ".join(latest[0].diagnostics.problems)
-            _log.info(f"{problems}. Trying harder (attempt {attempt + 1} of {len(_EFFORTS)}).")
+            _log.info(f"{problems}. Trying harder (attempt {attempt + 1} of {len(efforts)}).")
             transport = transport.recentred(chains.normals.reshape(-1, target.size))
         return [p.with_diagnostics(replace(p.diagnostics, attempts=attempt)) for p in best]
 
