@@ -1,8 +1,11 @@
 # Needs only make and some Python 3: uv is fetched into .tools/ when it is not on the PATH.
 UV := $(shell command -v uv 2>/dev/null || echo .tools/bin/uv)
 BIN := .venv/bin
+# Enough to reach every dependency, and every private name of Numba and PyTensor that is used.
+OLDEST_TESTS := tests/stored tests/fits/test_file.py tests/cli/test_fit_command.py tests/data \
+	tests/report/test_figures.py tests/model/test_pymc.py::test_operation_has_the_gradient_of_its_values
 
-.PHONY: install demo test lint notebooks check-install
+.PHONY: install demo test lint notebooks check-install check-oldest
 
 install: .venv/.installed
 
@@ -26,9 +29,14 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# The two below take minutes, so CI runs them and `make test` does not.
+# Those below take minutes, so CI runs them and `make test` does not.
 notebooks: install
 	$(BIN)/pytest tests/test_notebooks.py -m ci_only
+
+check-oldest: | $(UV)
+	$(UV) venv --quiet --no-project --clear .venv-oldest
+	$(UV) pip install --quiet --python .venv-oldest/bin/python --resolution lowest-direct --editable . --group dev
+	.venv-oldest/bin/pytest -n 2 --dist loadfile $(OLDEST_TESTS)
 
 check-install: install
 	UV=$(abspath $(UV)) $(BIN)/pytest tests/test_packaging.py -m ci_only

@@ -35,7 +35,7 @@ import xarray as xr
 from scipy import special, stats
 
 import sirbayes as sb
-from sirbayes.model import _design
+from sirbayes.model import _delays, _design
 from sirbayes.model._design import Design, Knots
 from sirbayes.model._prepare import design_for
 
@@ -92,7 +92,7 @@ def export(design: Design) -> dict:
         return [scalars[name].a, scalars[name].b]
 
     delays = [design.delays(stream)["delay"] for stream in STREAMS]
-    lags = [_design.lag_weights(d.mean, d.sd, _design.delay_length(d)) for d in delays]
+    lags = [_delays.lag_weights(d.mean, d.sd, _delays.delay_length(d)) for d in delays]
     n_lags, removal = max(map(len, lags)), 1 / scalars["infectious_period"]
     initial_r = design.spec.transmission.initial_r.resolve(False)
     single = ("initial_infected", "initial_fatality", "step_sd", "fatality_step_sd")

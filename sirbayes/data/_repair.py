@@ -232,4 +232,6 @@ def _usual_ceiling(reports: _Reports) -> np.ndarray:
         inward = rate[i + 1 : i + 8] if i < 3 else rate[max(i - 7, 0) : i]
         benefit_of_doubt = 1.5 if reports.days[i] < 5 else 2.5
         ceiling[i] = max(ceiling[i], benefit_of_doubt * np.sort(inward)[-2])
+        if i >= 3 and reports.days[i] >= 5:  # a week is long enough to multiply several times
+            ceiling[i] = max(ceiling[i], rate[i - 1] * min(rate[i - 1] / (rate[i - 2] + 1), 3))
     return ceiling

@@ -97,7 +97,9 @@ class Series:
     population: float | None = None
     group: str | None = None
     reading: str = ""
-    _since: np.datetime64 | None = None  # set by `between`, whose opening totals lie before it
+    # What `between` cut off: its opening totals lie before `_since`, and `_uncut` has every report.
+    _since: np.datetime64 | None = None
+    _uncut: "Series | None" = None
 
     def __post_init__(self) -> None:
         if not self.counts:
@@ -140,7 +142,14 @@ class Series:
                 f"{end or 'its end'}; its data run from {self.start} to {self.end}. "
                 "Change --start or --end."
             )
-        return replace(self, cases=cases, deaths=deaths, active=active, _since=first)
+        return replace(
+            self,
+            cases=cases,
+            deaths=deaths,
+            active=active,
+            _since=first,
+            _uncut=self._uncut or self,
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row per reported date, with totals and new counts as reported."""

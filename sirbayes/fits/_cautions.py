@@ -29,11 +29,13 @@ def cautions(posterior: Posterior) -> list[dict[str, str]]:
         )
         found.append(("few-recent-counts", text))
     left_out = [n for n in design.notes if n.kind == "dump" and n.action == "left-out"]
-    if latest := [n for n in left_out if n.series != "deaths" and n.date > design.end - 7 * DAY]:
+    if latest := [
+        n for n in left_out if n.series == design.leading_stream and n.date > design.end - 7 * DAY
+    ]:
         text = (
             f"The {latest[-1].value:,.0f} {latest[-1].series} of {latest[-1].date} were left out "
             "as a backlog. If that rise is real, the latest Rt is too low: set "
-            "cases.repair = false."
+            f"{design.leading_stream}.repair = false."
         )
         found.append(("recent-dump", text))
     if fall := _impossible_fall(design):
@@ -43,6 +45,21 @@ def cautions(posterior: Posterior) -> list[dict[str, str]]:
             "forecast too low. Use an earlier --end, or set cases.reporting_delay."
         )
         found.append(("recent-dip", text))
+    leading = design.reports[design.leading_stream]
+    if (design.end - leading.date[-1]) // DAY > 6 + np.median(leading.days[-9:]):
+        text = (
+            f"There is no usable report of {design.leading_stream} after {leading.date[-1]}, so "
+            "Rt since then is mostly carried forward. If the zeros since are real, set "
+            f"{design.leading_stream}.repair = false."
+        )
+        found.append(("reports-overdue", text))
+    points = design.spec.transmission.change_points
+    unseen_from = (
+        leading.date[-1] - round(centre(design.reporting(design.leading_stream).delay.mean)) * DAY
+    )
+    if isinstance(points, list) and np.datetime64(max(points)) > unseen_from:
+        text = f"The change of {max(points)} is too recent to show: its size is only its prior."
+        found.append(("prior-only", text))
     fastest = np.median(posterior.path("beta")[::10], axis=0).max()
     if fastest > MOST_BETA_PER_STEP * design.steps_per_day / 2:
         text = (
@@ -72,7 +89,10 @@ def label(design: Design, name: str) -> str:
 
 def recent_count(design: Design) -> float:
     reports = design.reports[design.leading_stream]
-    return float(reports.value[reports.date > design.end - 28 * DAY].sum())
+    total = float(reports.value[reports.date > design.end - 28 * DAY].sum())
+    # Prevalence counts each person on every day of their illness.
+    is_prevalence = design.leading_stream == "active" and len(reports.date) > len(design.dates) / 2
+    return total / centre(design.spec.dynamics.infectious_period) if is_prevalence else total
 
 
 def _impossible_fall(design: Design) -> float:

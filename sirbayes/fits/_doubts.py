@@ -7,6 +7,7 @@ DOUBTS = {
     "misfit": "POOR FIT",
     "few-recent-counts": "TOO FEW RECENT COUNTS",
     "recent-dip": "LATEST REPORTS LOOK INCOMPLETE",
+    "reports-overdue": "LATEST REPORTS ARE MISSING",
 }
 
 

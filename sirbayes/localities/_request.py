@@ -52,6 +52,11 @@ class Request:
         chosen = check_request(method, draws, seed)
         size: Any = "large" if is_large else "several" if n_localities > 1 else "single"
         form = _pool_form(pool, n_localities)
+        if form == "two-stage" and covariates is not None:
+            raise ModelError(
+                "In two-stage pooling a group's trend would absorb the covariates' effects. "
+                "Use --pool-form joint on fewer localities, or leave out --pool."
+            )
         return cls(spec, covariates, method, draws, chosen, seed is not None, horizon, size, form)
 
     def description(self) -> dict[str, Any]:

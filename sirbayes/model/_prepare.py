@@ -13,6 +13,7 @@ from sirbayes.data._repair import DataNote, repair
 from sirbayes.data._series import DAY, Counts, Series
 from sirbayes.errors import DataError, ModelError
 from sirbayes.model._covariates import CovariatesLike, daily_covariates, read_covariates
+from sirbayes.model._delays import delay_length
 from sirbayes.model._design import TOTALS_FROM_DAYS, WEEKDAY_KNOT_DAYS, Design, chance_sd
 from sirbayes.model._priors import Prior, centre
 from sirbayes.model._rough import rough_epidemic
@@ -67,8 +68,8 @@ def prepare(
     reports = {name: kept for name, c in windowed.counts.items() if (kept := _dated(c, name))}
     _check_length(series, reports, start, end)
 
-    dynamics = spec.dynamics
-    lead_in = _lead_in(spec, reports) if dynamics.lead_in_days is None else dynamics.lead_in_days
+    spec = _without_past_truncation(series, spec, reports, end)
+    dynamics, lead_in = spec.dynamics, _lead_in(spec, reports)
     design = Design(
         series=series,
         spec=spec,
@@ -170,9 +171,14 @@ def _check_counts(
         reported = counts.value.max() if name == "active" else counts.total[-1]
         ascertainment = getattr(spec, name).ascertainment
         share = 1.0 if isinstance(ascertainment, Prior) else ascertainment
-        reinfections = name == "cases" and spec.dynamics.immunity_period is not None
+        if list(reports) == ["deaths"] and not isinstance(spec.deaths.fatality, Prior):
+            share *= spec.deaths.fatality
+        reinfections = name != "active" and spec.dynamics.immunity_period is not None
         if reported / share >= series.population and not reinfections:
-            implied = f" ({reported / share:,.0f} at that ascertainment)" * (share < 1)
+            implied = (
+                f" ({reported / share:,.0f} infections, at the share that the model says is seen)"
+                * (share < 1)
+            )
             raise DataError(
                 f"{series.locality!r} has {reported:,.0f} {name}{implied} but a population of "
                 f"{series.population:,.0f}. Check --population and whether the counts are "
@@ -264,7 +270,32 @@ def _lead_in(spec: ModelSpec, reports: dict[str, Counts]) -> int:
     """Whole weeks, enough for the infections behind the first report: four with deaths."""
     delays = [getattr(spec, name).delay for name in reports]
     reach = max(centre(d.mean) + 2.5 * centre(d.sd) * (d.mean != 0) for d in delays)
-    return 7 * math.ceil(reach / 7)
+    given = spec.dynamics.lead_in_days
+    if given is not None and given < reach / 2:
+        raise ModelError(
+            f"dynamics.lead_in_days is {given}, too few for the infections behind the first "
+            f"reports, so early Rt would be wrong. Use {math.ceil(reach / 2)} or more."
+        )
+    return 7 * math.ceil(reach / 7) if given is None else given
+
+
+def _without_past_truncation(
+    series: Series, spec: ModelSpec, reports: dict[str, Counts], end: np.datetime64
+) -> ModelSpec:
+    """Days long before the data's own end are complete, whatever the reporting delay."""
+    published = (series._uncut or series).end
+    later = (published - end) // DAY
+    for name in reports:
+        delay = getattr(spec, name).reporting_delay
+        if later and delay.mean != 0:
+            if later < (length := delay_length(delay)):
+                raise ModelError(
+                    f"{name}.reporting_delay counts back from the data's last day, {published}, "
+                    f"but the fit ends {later} day(s) earlier. Leave out --end, or move it "
+                    f"{length} or more days back, where reports are complete."
+                )
+            spec = load_spec(spec, {f"{name}.reporting_delay": {"mean": 0}})
+    return spec
 
 
 def _steps_per_day(spec: ModelSpec) -> int:
@@ -304,12 +335,15 @@ def _chance_sd(design: Design, infections: np.ndarray) -> np.ndarray | None:
 
 
 def _reported_earlier(design: Design, infections: np.ndarray) -> float:
-    """Cases reported before the start, less those that the lead-in will infect again."""
-    cases = design.series.cases
+    """Earlier cases who are still immune, less those that the lead-in will infect again."""
+    cases = (design.series._uncut or design.series).cases
     if cases is None or "cases" not in design.reports:
         return 0.0
     first_fitted = design.reports["cases"].date[0]
-    before = cases.value[cases.date < first_fitted].sum()
+    earlier = cases.date < first_fitted
+    immunity = design.spec.dynamics.immunity_period
+    ages = (first_fitted - cases.date[earlier]) // DAY
+    before = cases.value[earlier] @ np.exp(-ages / centre(immunity or math.inf))
     reporting = design.spec.cases
     regenerated = infections[
         : max(design.day_of(first_fitted) - round(centre(reporting.delay.mean)), 0)

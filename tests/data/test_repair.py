@@ -31,6 +31,11 @@ def test_growth_and_weekdays_are_not_artefacts(growth):
     assert repaired(np.random.default_rng(1).poisson(mean))[1] == []
 
 
+def test_a_weekly_surge_is_no_backlog():
+    values = [9, 11, 10, 12, 10, 15, 52, 190, 700]
+    assert repair(Counts(START + 7 * np.arange(9) * DAY, np.full(9, 7), values), "deaths")[1] == []
+
+
 def test_true_zeros_are_kept():
     values = np.concatenate([[9, 7, 5, 4, 2, 1, 1], np.zeros(60), [1, 2, 4, 6, 9, 12], np.zeros(0)])
     counts, notes = repaired(values)

@@ -138,6 +138,27 @@ def test_an_impossibly_fast_fall_is_flagged(truth, clean):
     assert "recent-dip" in kinds(fit) - kinds(clean) and "LOOK INCOMPLETE" in str(fit)
 
 
+@pytest.mark.parametrize(
+    ("counts", "settings", "kind"),
+    [
+        ({"new_cases": [30] * 50 + [0] * 20}, {}, "reports-overdue"),
+        ({"new_deaths": [30] * 69 + [900]}, {}, "recent-dump"),
+        ({"active": [2, 3] * 35}, {}, "few-recent-counts"),
+        ({"new_cases": [30] * 70}, {"transmission.change_points": ["2021-03-13"]}, "prior-only"),
+    ],
+)
+def test_weak_evidence_about_the_latest_days_is_flagged(counts, settings, kind):
+    table = pd.DataFrame({"date": pd.date_range(FIRST_DAY, periods=70), **counts})
+    assert kind in kinds(sb.fit(table, settings=settings, method="laplace", seed=1))
+
+
+def test_days_long_before_the_datas_end_are_complete():
+    table = pd.DataFrame({"date": pd.date_range(FIRST_DAY, periods=90), "new_cases": 200})
+    settings = {"cases.reporting_delay": {"mean": 2, "sd": 2}}
+    fit = sb.fit(sb.read(table, end="2021-03-01"), settings=settings, method="laplace", seed=1)
+    assert fit.rt()["q50"].iloc[-1] == pytest.approx(1, abs=0.05)
+
+
 def test_a_dying_outbreak_stays_below_one():
     truth = outbreak(np.full(200, 0.6), seed=3, infected=1500)
     assert truth.table["new_cases"][-50:].sum() == 0

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor
 import pytest
@@ -86,6 +87,13 @@ def test_the_joint_density_is_the_hierarchical_pymc_model(region):
     nudges = 1e-5 * np.eye(target.size)
     numerical = target.evaluate(points[0] + nudges)[0] - target.evaluate(points[0] - nudges)[0]
     np.testing.assert_allclose(target.evaluate(points[:1])[1][0], numerical / 2e-5, atol=1e-3)
+
+
+def test_two_stages_refuse_covariates_whose_effect_they_would_hide(region, tmp_path):
+    flag = pd.DataFrame({"date": ["2021-01-01", "2021-02-01"], "closed": [0, 1]})
+    places = {one.locality: one for one, _ in region}
+    with pytest.raises(sb.ModelError, match="absorb"):
+        sb.fit_many(places, out=tmp_path, pool="two-stage", covariates=flag)
 
 
 def test_only_a_random_walk_can_be_pooled(region):

@@ -21,8 +21,19 @@ def series(cases, population=1e6, **columns):
     [
         (series([5] * 9), {}, "too few days.*at least 14"),
         (series([1] + [0] * 40), {}, "only 1 new cases"),
+        (series([5] * 40), {"dynamics.lead_in_days": 0}, "7 or more"),
+        (
+            series([0] * 80, 1e5, new_deaths=5),
+            {"cases.use": False, "deaths.fatality": 0.003},
+            "133,333",
+        ),
+        (
+            series([50] * 40).between(end="2021-02-10"),
+            {"cases.reporting_delay": {"mean": 2, "sd": 2}},
+            "Leave out --end",
+        ),
         (series([0] * 40), {}, "every usable count is zero"),
-        (series([50] * 40, population=5000), {"cases.ascertainment": 0.2}, "10,000 at that"),
+        (series([50] * 40, population=5000), {"cases.ascertainment": 0.2}, "10,000 infections"),
         (series([5] * 40), {"deaths.use": True}, "has no deaths"),
         (series([5] * 40), {"transmission.change_points": ["2019-01-01"]}, "2019-01-01.*outside"),
     ],
@@ -47,6 +58,12 @@ def test_a_window_starts_on_its_first_day_and_remembers_earlier_cases():
     assert design.start == np.datetime64("2021-05-04")
     # 120 days were reported before; the infections of the lead-in, less the delay, come again.
     assert design.reported_earlier == pytest.approx(100 * (120 - (design.lead_in - 5)), rel=0.01)
+
+
+def test_earlier_cases_lose_their_immunity_too():
+    data = series([800] * 1000).between("2023-08-05")
+    design = design_for(data, "sirm", {"dynamics.immunity_period": 180}, None)
+    assert design.reported_earlier == pytest.approx(800 * (180 - 9), rel=0.02)
 
 
 def test_a_new_outbreak_begins_with_a_whole_person():
