@@ -16,7 +16,9 @@ import numpy as np
 import pandas as pd
 
 import sirbayes as sb
-from sirbayes.localities._pooling import fit_pooled, fit_with_trend, group_trend
+from sirbayes.fits._options import FitOptions
+from sirbayes.localities._pooling import fit_pooled
+from sirbayes.localities._two_stage import group_trend
 from sirbayes.model._spec import load_spec
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -52,10 +54,11 @@ def main():
         towns = region(np.random.default_rng(seed))
         series = [one for one, _ in towns.values()]
         trend = group_trend(series, spec, seed)
+        asked = FitOptions(spec, None, method, 1000, seed)
         forms = {
             "alone": [sb.fit(one, method=method, seed=seed) for one in series],
-            "joint": fit_pooled(series, spec, None, method, seed, 1000).values(),
-            "two-stage": [fit_with_trend(s, trend, spec, None, method, seed, 1000) for s in series],
+            "joint": fit_pooled(series, asked).values(),
+            "two-stage": [asked.fit([trend.lent_to(asked.design(one))])[0] for one in series],
         }
         for form, fits in forms.items():
             for fit in fits:

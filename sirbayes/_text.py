@@ -1,4 +1,4 @@
-"""Users' text, made safe for messages, spreadsheets, terminals and file names."""
+"""Text for messages, spreadsheets, terminals and file names."""
 
 import difflib
 import hashlib
@@ -12,6 +12,11 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     by_folded = {choice.casefold(): choice for choice in choices}
     near = difflib.get_close_matches(word.casefold(), by_folded, n=3, cutoff=0.6)
     return f" Did you mean {' or '.join(repr(by_folded[n]) for n in near)}?" if near else ""
+
+
+def chance_text(chance: float) -> str:
+    """Return a probability that never rounds to certainty."""
+    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
 
 
 def spreadsheet_text(text: str) -> str:

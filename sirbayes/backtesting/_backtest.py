@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any, Literal
 
 from sirbayes._workers import Workers
-from sirbayes.backtesting._job import Job, Progress, Request, checked_calendar
+from sirbayes.backtesting._job import Job, checked_calendar, checked_weeks
 from sirbayes.backtesting._result import Backtest
 from sirbayes.data._read import Source
 from sirbayes.data._series import DateLike
+from sirbayes.fits._options import FitOptions, Progress
 from sirbayes.model._covariates import CovariatesLike, read_covariates
 from sirbayes.model._spec import ModelLike, load_spec
 
@@ -62,8 +63,9 @@ def backtest(
         The keywords of `sirbayes.read_all`, such as `localities` and `population`.
     """
     table = None if covariates is None else read_covariates(covariates)
-    request = Request.checked(load_spec(model, settings), table, method, draws, seed, horizon)
+    options = FitOptions.checked(load_spec(model, settings), table, method, draws, seed)
+    weeks = checked_weeks(horizon)
     calendar = checked_calendar(first_origin, last_origin, every, origins, truth is not None)
     sources = list(source) if isinstance(source, list | tuple) else [source]
-    job = Job(sources, reading, truth, calendar, request, Workers(workers, scheduler))
+    job = Job(sources, reading, truth, calendar, options, weeks, Workers(workers, scheduler))
     return job.run(progress) if out is None else job.run_into(Path(out), progress)

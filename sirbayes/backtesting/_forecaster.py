@@ -1,19 +1,15 @@
 """The work of one origin: the fit and the forecast that a user would have got then."""
 
 import json
-import warnings
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
-import pandas as pd
 
 from sirbayes._output import json_ready
 from sirbayes.backtesting._references import Quantiles, reference_forecasts
 from sirbayes.data._series import DAY, Series
-from sirbayes.errors import DataError, FitError, SirbayesWarning
-from sirbayes.fits._fitting import fit
-from sirbayes.model._spec import ModelSpec
+from sirbayes.errors import DataError, FitError
+from sirbayes.fits._options import FitOptions
 
 OURS = "sirbayes"
 
@@ -25,11 +21,7 @@ class Task:
     series: Series
     origin: np.datetime64
     weeks: int
-    spec: ModelSpec
-    covariates: pd.DataFrame | None
-    method: Literal["nuts", "laplace"]
-    draws: int
-    seed: int
+    options: FitOptions
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,16 +48,7 @@ class Issued:
 def issue_forecasts(task: Task) -> Issued:
     from sirbayes.forecasting._outlook import Outlook
 
-    with warnings.catch_warnings(action="ignore", category=SirbayesWarning):
-        fitted = fit(
-            task.series,
-            task.spec,
-            covariates=task.covariates,
-            method=task.method,
-            draws=task.draws,
-            seed=task.seed,
-            cores=1,
-        )
+    (fitted,) = task.options.fit([task.options.design(task.series)], cores=1)
     days = 7 * task.weeks + int((task.origin - task.series.end) // DAY)
     ours = Outlook(fitted._posterior, days, reference_date=task.origin)._weekly_quantiles()
     if not ours:

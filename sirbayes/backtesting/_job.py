@@ -2,12 +2,8 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Literal
-
-import pandas as pd
+from typing import Any
 
 from sirbayes._checkpoints import Checkpoints, fingerprint
 from sirbayes._output import output_folder, retire
@@ -21,45 +17,20 @@ from sirbayes.data._read import Source, open_localities
 from sirbayes.data._series import DateLike, as_day
 from sirbayes.data._table import listed
 from sirbayes.errors import DataError, ModelError, OutputError
-from sirbayes.fits._fitting import check_request
-from sirbayes.model._spec import ModelSpec
-
-type Progress = Callable[[int, int], None]
+from sirbayes.fits._options import FitOptions, Progress
 
 _MOST_WEEKS = 52
 _SECONDS_A_FIT = {"laplace": 0.7, "nuts": 10.0}
 _SELECTING = ("localities", "population", "start", "end")
 
 
-@dataclass(frozen=True, eq=False)
-class Request:
-    """What is asked of every origin."""
-
-    spec: ModelSpec
-    covariates: pd.DataFrame | None
-    method: Literal["nuts", "laplace"]
-    draws: int
-    seed: int
-    seed_was_given: bool
-    weeks: int
-
-    @classmethod
-    def checked(
-        cls,
-        spec: ModelSpec,
-        covariates: pd.DataFrame | None,
-        method: Literal["nuts", "laplace"],
-        draws: int,
-        seed: int | None,
-        horizon: int,
-    ) -> "Request":
-        if horizon % 7 or not 1 <= horizon // 7 <= _MOST_WEEKS:
-            raise ModelError(
-                f"The horizon is {horizon} days, but a backtest scores whole weeks. Use a "
-                f"multiple of 7, from 7 to {7 * _MOST_WEEKS}."
-            )
-        chosen = check_request(method, draws, seed)
-        return cls(spec, covariates, method, draws, chosen, seed is not None, horizon // 7)
+def checked_weeks(horizon: int) -> int:
+    if horizon % 7 or not 1 <= horizon // 7 <= _MOST_WEEKS:
+        raise ModelError(
+            f"The horizon is {horizon} days, but a backtest scores whole weeks. Use a "
+            f"multiple of 7, from 7 to {7 * _MOST_WEEKS}."
+        )
+    return horizon // 7
 
 
 def checked_calendar(
@@ -79,11 +50,12 @@ class Job:
         reading: Mapping[str, Any],
         truth: Source | None,
         calendar: Calendar,
-        request: Request,
+        options: FitOptions,
+        weeks: int,
         workers: Workers,
     ) -> None:
         self.history = history = read_history(sources, calendar, **reading)
-        self._request, self._workers = request, workers
+        self._options, self._weeks, self._workers = options, weeks, workers
         if not history.origins:
             raise DataError(
                 history.unusable[0][2]
@@ -106,9 +78,8 @@ class Job:
                 f"Choose another, such as {out / 'backtest'}."
             )
         with output_folder(out) as folder:
-            checkpoints, request = Checkpoints(out), self._request
-            seed = checkpoints.seed(request.seed, was_given=request.seed_was_given)
-            self._request = replace(request, seed=seed)
+            checkpoints = Checkpoints(out)
+            self._options = self._options.resuming(checkpoints)
             result = self.run(progress, checkpoints)
             result._write(folder)
             if (out / "skill.csv").exists():
@@ -133,7 +104,7 @@ class Job:
                 if isinstance(series, DataError):
                     record(origin, Failure(str(series)))
                     continue
-                task = self._task(origin, series)
+                task = Task(series, origin.date, self._weeks, self._options)
                 key = fingerprint(task)
                 if stored := checkpoints and checkpoints.get(key):
                     resumed.append(origin)
@@ -141,7 +112,7 @@ class Job:
                 else:
                     yield (origin, key), task
 
-        seconds = len(origins) * _SECONDS_A_FIT[self._request.method]
+        seconds = len(origins) * _SECONDS_A_FIT[self._options.method]
         with closing(
             map_tasks(issue_forecasts, remaining(), self._workers, seconds=seconds)
         ) as done:
@@ -156,21 +127,8 @@ class Job:
             raise DataError(f"No origin gave a forecast. At {origins[-1].date}: {last.reason}")
         return Backtest(issued, self._truth, self._description(ordered, len(resumed)))
 
-    def _task(self, origin: Origin, series: Series) -> Task:
-        asked = self._request
-        return Task(
-            series,
-            origin.date,
-            asked.weeks,
-            asked.spec,
-            asked.covariates,
-            asked.method,
-            asked.draws,
-            asked.seed,
-        )
-
     def _description(self, outcomes: dict[Origin, Issued | Failure], resumed: int) -> dict:
-        asked, history = self._request, self.history
+        history = self.history
         failed, unconverged = list(history.unusable), []
         cautions: dict[str, str] = {}
         for origin, outcome in outcomes.items():
@@ -182,12 +140,8 @@ class Job:
                 unconverged.append((origin.locality, origin.date, "; ".join(outcome.problems)))
         keys = ("locality", "date", "reason")
         return {
-            "versions": {name: version(name) for name in ("sirbayes", "numpy", "scipy", "numba")},
-            "seed": asked.seed,
-            "method": asked.method,
-            "draws": asked.draws,
-            "horizon": 7 * asked.weeks,
-            "spec": asked.spec.to_dict(),
+            **self._options.description(),
+            "horizon": 7 * self._weeks,
             "vintages": isinstance(history, Vintages),
             "truth": "given" if self._has_own_truth else "latest",
             "origins": {

@@ -1,17 +1,15 @@
 """Reports laid out day by day, and the running sums and kernels that the estimators share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 import numpy as np
 
-from sirbayes.data import Counts
+from sirbayes.data._series import DAY, Counts
 
 # A series that opens with this many a day, or twice as many in all, joins an outbreak under way.
 _UNDER_WAY = 10
 _LONGEST_PAST = 365
-
-DAY = np.timedelta64(1, "D")
 
 
 @dataclass(frozen=True)
@@ -68,12 +66,10 @@ class Daily:
 
 def as_daily(counts: Counts) -> Daily:
     """Lay reports of new cases or deaths out on consecutive days."""
-    days = np.maximum(counts.days, 1)
-    date = np.arange(counts.date[0] - (days[0] - 1) * DAY, counts.date[-1] + DAY, DAY)
-    covering = np.searchsorted(counts.date, date)
-    lead = (counts.date[covering] - date).astype(np.int64)
-    missing = lead >= days[covering]
-    new = (counts.value / days)[covering]
+    covered, spread = replace(counts, days=np.maximum(counts.days, 1))._by_day()
+    date = np.arange(covered[0], covered[-1] + DAY, DAY)
+    missing, new = ~np.isin(date, covered), np.zeros(len(date))
+    new[~missing] = spread
 
     has_opening = counts.days[0] == 0
     measured = np.flatnonzero(~missing)[int(has_opening) :]
@@ -90,7 +86,7 @@ def as_daily(counts: Counts) -> Daily:
     else:
         under_way = new[0] >= _UNDER_WAY
         earlier = np.full(_LONGEST_PAST * int(under_way), level)
-    return Daily(date, new, total, missing, lead == 0, earlier, bool(under_way))
+    return Daily(date, new, total, missing, np.isin(date, counts.date), earlier, bool(under_way))
 
 
 def decaying_sum(inflow: np.ndarray, retention: float) -> np.ndarray:

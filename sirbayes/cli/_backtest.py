@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sirbayes.cli._console import (
-    EXIT_UNRELIABLE,
     language_option,
     progress_bar,
     report_failure_told,
@@ -15,6 +14,7 @@ from sirbayes.cli._console import (
 )
 from sirbayes.cli._data_options import DataArguments, data_options
 from sirbayes.cli._model_options import ModelArguments, model_options
+from sirbayes.cli._run_text import conclude
 from sirbayes.cli._worker_options import worker_options
 
 if TYPE_CHECKING:
@@ -74,14 +74,12 @@ def command(
       sirbayes backtest caso.csv --locality SP --locality RJ --every 4 --out runs/skill
       sirbayes backtest vintages.csv --population people.csv --truth final.csv --out runs/hub
     """
-    from sirbayes.backtesting._job import Job, Request, checked_calendar
+    from sirbayes.backtesting._job import Job, checked_calendar, checked_weeks
 
-    spec, covariates = model.load_spec(), model.read_covariates()
-    draws = model.draws or 1000
-    request = Request.checked(spec, covariates, model.method, draws, model.seed, horizon)
+    options, weeks = model.options(), checked_weeks(horizon)
     calendar = checked_calendar(first_origin, last_origin, every, origins, truth is not None)
     reading = data.options | {"localities": data.localities}
-    job = Job(data.sources, reading, truth, calendar, request, workers)
+    job = Job(data.sources, reading, truth, calendar, options, weeks, workers)
     planned = job.history.origins
     tell(f"Fits to make: {len(planned):,}, from {planned[0].date} to {planned[-1].date}.")
 
@@ -95,10 +93,7 @@ def command(
         result = job.run_into(out, progress, add_report)
     _warn(result.summary)
     _print(result.summary)
-    report = out / "report.html"
-    say(f"Results are in {out}" + f"; open {report}" * report.is_file())
-    if result.summary["failed"] or result.summary["not_converged"]:
-        click.get_current_context().exit(EXIT_UNRELIABLE)
+    conclude(out, reliable=not (result.summary["failed"] or result.summary["not_converged"]))
 
 
 def _warn(summary: dict[str, Any]) -> None:

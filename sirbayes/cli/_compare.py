@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sirbayes.cli._console import (
-    EXIT_UNRELIABLE,
     language_option,
     progress_bar,
     report_failure_told,
     say,
 )
+from sirbayes.cli._run_text import conclude
 
 if TYPE_CHECKING:
     from sirbayes.localities import Comparison
@@ -69,10 +69,7 @@ def command(
 
     result._write(out, add_report)
     _show(result)
-    report = out / "report.html"
-    say(f"Results are in {out}" + f"; open {report}" * report.is_file())
-    if (result.table["status"] != "ok").any():
-        click.get_current_context().exit(EXIT_UNRELIABLE)
+    conclude(out, reliable=bool((result.table["status"] == "ok").all()))
 
 
 def _show(result: "Comparison") -> None:

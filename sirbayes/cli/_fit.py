@@ -1,5 +1,6 @@
 """`sirbayes fit`: fit one locality or many, and write a run folder."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -72,12 +73,11 @@ def fit_and_show(
 ) -> None:
     from sirbayes.localities import open_run
     from sirbayes.localities._fit_many import write_run
-    from sirbayes.localities._request import Request
+    from sirbayes.localities._request import Request, default_draws
 
-    spec, covariates = model.load_spec(), model.read_covariates()
-    places = data.read_all()
-    options = (model.method, model.draws, model.seed, horizon, pool)
-    request = Request.checked(len(places), spec, covariates, *options)
+    options, places = model.options(), data.read_all()
+    options = replace(options, draws=model.draws or default_draws(len(places)))
+    request = Request.checked(len(places), options, horizon, pool)
     _tell_reading(places)
 
     def add_report(folder: Path) -> None:

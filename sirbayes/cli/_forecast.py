@@ -6,22 +6,21 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from sirbayes._text import chance_text
 from sirbayes.cli._console import (
-    EXIT_UNRELIABLE,
     language_option,
     progress_bar,
     report_failure_told,
     say,
     tell,
 )
+from sirbayes.cli._run_text import MOST_ROWS, conclude, tell_problems
 from sirbayes.cli._worker_options import worker_options
+from sirbayes.forecasting._horizon import LONGEST_HORIZON
 
 if TYPE_CHECKING:
     from sirbayes._workers import Workers
     from sirbayes.localities._forecasts import Answer
-
-_MOST_ROWS = 40
-_MOST_FAILURES = 10
 
 
 def _thresholds(
@@ -49,7 +48,7 @@ def _thresholds(
 @click.option("--out", type=Path, metavar="DIR", required=True, help="The folder for the results.")
 @click.option(
     "--horizon",
-    type=click.IntRange(1, 730),
+    type=click.IntRange(1, LONGEST_HORIZON),
     metavar="DAYS",
     default=28,
     show_default=True,
@@ -109,31 +108,12 @@ def command(
         with report_failure_told():
             write_forecast_report(summary, answers, folder, lang)
     entries = summary["localities"]
-    _warn(entries)
+    tell_problems(entries)
     if len(entries) == 1:
         _show_one(*next(iter(answers.items())))
     else:
         _show_many(entries)
-    report = out / "report.html"
-    say(f"Results are in {out}" + f"; open {report}" * report.is_file())
-    if any(entry["status"] != "ok" for entry in entries.values()):
-        click.get_current_context().exit(EXIT_UNRELIABLE)
-
-
-def _warn(entries: dict[str, Any]) -> None:
-    failed = [name for name, entry in entries.items() if entry["status"] == "failed"]
-    for name in failed[:_MOST_FAILURES]:
-        tell(f"Failed: {name}: {entries[name]['reason']}")
-    if len(failed) > _MOST_FAILURES:
-        tell(f"summary.json has the reasons for {len(failed) - _MOST_FAILURES:,} more failures.")
-    warned: dict[str, dict[str, str]] = {}
-    for name, entry in entries.items():
-        for warning in entry.get("warnings", ()):
-            warned.setdefault(warning["kind"], {})[name] = warning["text"]
-    for texts in warned.values():
-        name, text = next(iter(texts.items()))
-        others = f" (and likewise {len(texts) - 1:,} more)" * (len(texts) > 1)
-        tell(f"Warning: {name}{others}: {text}")
+    conclude(out, reliable=all(entry["status"] == "ok" for entry in entries.values()))
 
 
 def _show_one(name: str, answer: "Answer") -> None:
@@ -157,14 +137,14 @@ def _show_one(name: str, answer: "Answer") -> None:
             if peak["variable"] in entry["series"]:
                 day, early, late = (f"{peak[f'date_{q}']:%Y-%m-%d}" for q in ("q50", "q05", "q95"))
                 say(
-                    f"  Peak in {peak['variable']}, {_chance(peak['probability'])} likely: about "
-                    f"{peak['height_q50']:,.0f} on {day} ({early} to {late})"
+                    f"  Peak in {peak['variable']}, {chance_text(peak['probability'])} likely: "
+                    f"about {peak['height_q50']:,.0f} on {day} ({early} to {late})"
                 )
         for row in by_the_end:
             if row["scenario"] == scenario:
                 say(
                     f"  Chance of {row['period']} {row['variable']} above {row['threshold']:,.10g} "
-                    f"by {row['date']:%Y-%m-%d}: {_chance(row['probability_by'])}"
+                    f"by {row['date']:%Y-%m-%d}: {chance_text(row['probability_by'])}"
                 )
 
 
@@ -174,7 +154,7 @@ def _show_many(entries: dict[str, Any]) -> None:
     say(f"Assumptions for {first}; summary.json has each locality's:")
     for scenario, found in done[first]["scenarios"].items():
         say(f"  {scenario}: {' '.join(found['assumptions'])}")
-    if len(done) <= _MOST_ROWS:
+    if len(done) <= MOST_ROWS:
         say("Baseline medians, with 90% intervals:")
         for name, entry in done.items():
             totals = entry["scenarios"]["baseline"]["total"]
@@ -197,9 +177,3 @@ def _change(averted: dict[str, float]) -> str:
         return f"averted {_interval(averted)}"
     added = {"q50": -averted["q50"], "q05": -averted["q95"], "q95": -averted["q05"]}
     return f"added {_interval(added)}"
-
-
-def _chance(probability: float) -> str:
-    if 0.01 <= probability <= 0.99:
-        return f"{probability:.0%}"
-    return "over 99%" if probability > 0.5 else "under 1%"

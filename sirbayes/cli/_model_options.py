@@ -8,9 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import click
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from sirbayes.model._spec import ModelSpec
+    from sirbayes.fits._options import FitOptions
 
 
 @dataclass(frozen=True)
@@ -24,15 +22,14 @@ class ModelArguments:
     draws: int | None = None
     seed: int | None = None
 
-    def load_spec(self) -> "ModelSpec":
+    def options(self) -> "FitOptions":
+        from sirbayes.fits._options import FitOptions
+        from sirbayes.model._covariates import read_covariates
         from sirbayes.model._spec import load_spec, parse_setting
 
-        return load_spec(self.model, dict(map(parse_setting, self.settings)))
-
-    def read_covariates(self) -> "pd.DataFrame | None":
-        from sirbayes.model._covariates import read_covariates
-
-        return None if self.covariates is None else read_covariates(self.covariates)
+        spec = load_spec(self.model, dict(map(parse_setting, self.settings)))
+        covariates = None if self.covariates is None else read_covariates(self.covariates)
+        return FitOptions.checked(spec, covariates, self.method, self.draws or 1000, self.seed)
 
 
 def model_options(method: str = "nuts") -> Callable[[Callable[..., Any]], Callable[..., Any]]:

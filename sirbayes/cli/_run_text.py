@@ -1,29 +1,53 @@
 """What a finished run says in the terminal."""
 
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from sirbayes._text import chance_text
 from sirbayes.cli._console import EXIT_UNRELIABLE, say, tell
 
 if TYPE_CHECKING:
     from sirbayes.localities import Run
 
-_MOST_ROWS = 40
+MOST_ROWS = 40
 _MOST_FAILURES = 10
 
 
 def show_run(run: "Run") -> None:
-    """Print the results and where they are; exit with status 3 if any cannot be relied on."""
+    """Print the results, and conclude."""
     entries = run.summary["localities"]
     if len(entries) == 1 and run.localities:
         _show_one(run, run.localities[0])
     else:
         _show_many(run)
-    report = run.path / "report.html"
-    say(f"Results are in {run.path}" + f"; open {report}" * report.is_file())
-    if any(entry["status"] != "ok" for entry in entries.values()):
+    conclude(run.path, reliable=all(entry["status"] == "ok" for entry in entries.values()))
+
+
+def conclude(out: Path, *, reliable: bool = True) -> None:
+    """Say where the results are; exit with status 3 if any cannot be relied on."""
+    report = out / "report.html"
+    say(f"Results are in {out}" + f"; open {report}" * report.is_file())
+    if not reliable:
         click.get_current_context().exit(EXIT_UNRELIABLE)
+
+
+def tell_problems(entries: dict[str, Any]) -> None:
+    """List failed localities, and each kind of warning once, from a summary's `localities`."""
+    failed = [name for name, entry in entries.items() if entry["status"] == "failed"]
+    for name in failed[:_MOST_FAILURES]:
+        tell(f"Failed: {name}: {entries[name]['reason']}")
+    if len(failed) > _MOST_FAILURES:
+        tell(f"summary.json has the reasons for {len(failed) - _MOST_FAILURES:,} more failures.")
+    warned: dict[str, dict[str, str]] = {}
+    for name, entry in entries.items():
+        for warning in entry.get("warnings", ()):
+            warned.setdefault(warning["kind"], {})[name] = warning["text"]
+    for texts in warned.values():
+        name, text = next(iter(texts.items()))
+        others = f" (and likewise {len(texts) - 1:,} more)" * (len(texts) > 1)
+        tell(f"Warning: {name}{others}: {text}")
 
 
 def _show_one(run: "Run", locality: str) -> None:
@@ -50,25 +74,11 @@ def _show_many(run: "Run") -> None:
     from collections import Counter
 
     from sirbayes.fits._doubts import DOUBTS, doubt
-    from sirbayes.fits._summary import chance_text
 
     entries = {name: run.summary["localities"][name] for name in run.localities}
-    failed = run.failed
-    for name in list(failed)[:_MOST_FAILURES]:
-        tell(f"Failed: {name}: {failed[name]}")
-    if len(failed) > _MOST_FAILURES:
-        tell(f"summary.json has the reasons for {len(failed) - _MOST_FAILURES:,} more failures.")
-    warned: dict[str, dict[str, str]] = {}
-    for name, entry in entries.items():
-        for warning in entry["warnings"]:
-            warned.setdefault(warning["kind"], {})[name] = warning["text"]
-    for texts in warned.values():
-        name, text = next(iter(texts.items()))
-        others = f" (and likewise {len(texts) - 1:,} more)" * (len(texts) > 1)
-        tell(f"Warning: {name}{others}: {text}")
-
+    tell_problems(run.summary["localities"])
     shown = list(entries)
-    if len(shown) > _MOST_ROWS:
+    if len(shown) > MOST_ROWS:
         sound = [name for name in shown if not doubt(entries[name])]
         # By the lower bound, or the list would be of the towns with the fewest cases.
         shown = sorted(sound, key=lambda name: -entries[name]["current"]["rt"]["q05"])[:20]

@@ -58,6 +58,12 @@ class Counts:
         """The cumulative count on each date, shape (report,)."""
         return np.cumsum(self.value)
 
+    def _by_day(self) -> tuple[np.ndarray, np.ndarray]:
+        """Spread each report evenly: the dates that reports cover, and persons a day on each."""
+        days_left = np.repeat(np.cumsum(self.days), self.days) - 1 - np.arange(self.days.sum())
+        dates = np.repeat(self.date, self.days) - days_left * DAY
+        return dates, np.repeat(self.value / np.maximum(self.days, 1), self.days)
+
     def _between(self, start: np.datetime64, end: np.datetime64, fold: bool) -> "Counts | None":
         """Keep reports that lie within the dates; with `fold`, sum earlier ones into one."""
         kept = self.date <= end

@@ -66,9 +66,13 @@ class Fit:
         return self.diagnostics.converged
 
     @cached_property
+    def _cautions(self) -> list[dict[str, str]]:
+        return cautions(self._posterior)
+
+    @property
     def warnings(self) -> list[str]:
         """What a reader should know before using the numbers, the gravest first."""
-        return [caution["text"] for caution in cautions(self._posterior)]
+        return [caution["text"] for caution in self._cautions]
 
     @property
     def variables(self) -> list[str]:
@@ -141,7 +145,7 @@ class Fit:
 
     def summary(self) -> dict[str, Any]:
         """Return this locality's entry in `summary.json`."""
-        return _summary.summarise(self._posterior)
+        return _summary.summarise(self._posterior, self._cautions)
 
     @cached_property
     def trace(self) -> "xr.DataTree":

@@ -1,12 +1,12 @@
 """`sirbayes.fit`: check the request, then infer."""
 
-import secrets
 import warnings
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Literal
 
 from sirbayes.data import Series
-from sirbayes.errors import ModelError, SirbayesWarning
+from sirbayes.errors import SirbayesWarning
+from sirbayes.fits._options import FitOptions
 from sirbayes.model._covariates import CovariatesLike
 from sirbayes.model._prepare import design_for
 from sirbayes.model._spec import ModelLike
@@ -55,23 +55,8 @@ def fit(
         If the fit did not converge, or a result rests on less than it seems to.
     """
     design = design_for(data, model, settings, covariates)
-    seed = check_request(method, draws, seed)
-    # Only now, so that bad input is refused before the slow imports.
-    from sirbayes.fits._fit import Fit
-    from sirbayes.inference._infer import infer
-
-    result = Fit(infer([design], method, seed, draws=draws, cores=cores, progress=progress)[0])
+    options = FitOptions.checked(design.spec, None, method, draws, seed)
+    (result,) = options.fit([design], cores, progress)
     for message in result.warnings:
         warnings.warn(message, SirbayesWarning, stacklevel=2)
     return result
-
-
-def check_request(method: str, draws: int, seed: int | None) -> int:
-    """Return the seed to use, after refusing options that make no sense."""
-    if method not in ("nuts", "laplace"):
-        raise ModelError(f"Unknown method {method!r}; use 'nuts' or 'laplace'.")
-    if not 100 <= draws <= 20_000:
-        raise ModelError(f"draws is {draws}; use 100 to 20,000.")
-    if seed is not None and seed < 0:
-        raise ModelError(f"The seed is {seed}; use 0 or more.")
-    return secrets.randbits(31) if seed is None else int(seed)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from sirbayes._output import json_ready
+from sirbayes._text import chance_text
 from sirbayes.data._series import DAY
-from sirbayes.fits._cautions import cautions
 from sirbayes.fits._doubts import DOUBTS, doubt
 from sirbayes.inference._bands import LEVELS, quantiles
 from sirbayes.inference._posterior import PREDICTING, Posterior, negative_binomial
@@ -17,7 +17,7 @@ from sirbayes.model._design import Design
 from sirbayes.model._priors import centre
 
 
-def summarise(posterior: Posterior) -> dict[str, Any]:
+def summarise(posterior: Posterior, cautions: list[dict[str, str]]) -> dict[str, Any]:
     design, checks = posterior.design, posterior.diagnostics
     rt = posterior.path("rt")[:, -1].astype(float)
     growth = posterior.growth_rate(rt)
@@ -49,7 +49,7 @@ def summarise(posterior: Posterior) -> dict[str, Any]:
             },
             "effects": _effects(posterior),
             "change_points": _change_points(posterior),
-            "warnings": cautions(posterior),
+            "warnings": cautions,
             "data_notes": [asdict(note) for note in design.notes],
         }
     )
@@ -157,11 +157,6 @@ def describe(locality: str, summary: dict[str, Any]) -> str:
     else:
         lines.append(f"  Laplace approximation: off by {checks['laplace_kl']:.3f} nats a parameter")
     return "\n".join(lines)
-
-
-def chance_text(chance: float) -> str:
-    """A probability that never rounds to certainty."""
-    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
 
 
 def _interval(band: dict[str, float], style: str = ".2f") -> str:

@@ -1,7 +1,7 @@
 """Many separate fits, spread over workers and kept as they finish."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -11,12 +11,11 @@ from sirbayes._checkpoints import Checkpoints, fingerprint
 from sirbayes._workers import Failure, Workers, map_tasks
 from sirbayes.data import Series
 from sirbayes.errors import OutputError
+from sirbayes.fits._options import Progress
 from sirbayes.localities._fit_one import Task, fit_one
 from sirbayes.localities._outcome import Outcome
-from sirbayes.localities._pooling import Trend, group_trend
 from sirbayes.localities._request import Request
-
-type Progress = Callable[[int, int], None]
+from sirbayes.localities._two_stage import Trend, group_trend
 
 _SECONDS_EACH = {"laplace": 0.3, "nuts": 4.0}  # only to decide whether workers are worth starting
 
@@ -35,14 +34,13 @@ class Batch:
         tasks = self._tasks(places)
         description = self._request.description()
         for name, task in tasks.items():
-            trend = None if task.trend is None else task.trend.fingerprint
-            own = (task.series, task.request.covariates, task.request.size, trend)
+            own = (task.series, task.request.options.covariates, task.request.size, task.trend)
             self._keys[name] = fingerprint(description, *own)
         waiting = [name for name in tasks if self._checkpoints.get(self._keys[name]) is None]
         done = len(tasks) - len(waiting)
         if done:
             _log.info(f"Resuming: {done:,} of {len(tasks):,} fits were already finished.")
-        seconds = len(waiting) * _SECONDS_EACH[self._request.method]
+        seconds = len(waiting) * _SECONDS_EACH[self._request.options.method]
         cores = self._workers.local_count if self._workers.stay_in_process(seconds) else 1
         labelled = ((name, replace(tasks[name], cores=cores)) for name in waiting)
         progress(done, len(tasks))
@@ -83,11 +81,13 @@ class Batch:
 
     def _requests(self, places: Mapping[str, Series]) -> Iterator[Request]:
         """The request for each locality, with only its own rows of the covariates."""
-        table = self._request.covariates
+        options = self._request.options
+        table = options.covariates
         rows = {} if table is None or "locality" not in table else table.groupby("locality").indices
         for name in places:
             if table is not None and rows:
-                yield replace(self._request, covariates=table.iloc[rows.get(name, [])])
+                own = replace(options, covariates=table.iloc[rows.get(name, [])])
+                yield replace(self._request, options=own)
             else:
                 yield self._request
 
@@ -101,6 +101,7 @@ class Batch:
         if alone := [members[0].locality for members in groups.values() if len(members) == 1]:
             more = f" and {len(alone) - 5:,} more" * (len(alone) > 5)
             _log.info(f"Alone in their group, so not pooled: {', '.join(alone[:5])}{more}.")
-        fit_trend = partial(group_trend, spec=self._request.spec, seed=self._request.seed)
+        options = self._request.options
+        fit_trend = partial(group_trend, spec=options.spec, seed=options.seed)
         seconds = len(shared) * _SECONDS_EACH["laplace"]
         return dict(map_tasks(fit_trend, shared.items(), self._workers, seconds=seconds))

@@ -12,15 +12,15 @@ from sirbayes._output import retire
 from sirbayes._workers import Failure, Workers
 from sirbayes.data import Series, read_all
 from sirbayes.errors import DataError, FitError, ModelError, SirbayesError, SirbayesWarning
-from sirbayes.localities._batch import Batch, Progress
+from sirbayes.fits._options import FitOptions, Progress
+from sirbayes.localities._batch import Batch
 from sirbayes.localities._fit_one import Task, fit_one
 from sirbayes.localities._outcome import Outcome, outcome_of
 from sirbayes.localities._pooling import check_poolable, fit_pooled
-from sirbayes.localities._request import Pool, Request
+from sirbayes.localities._request import Pool, Request, default_draws
 from sirbayes.localities._run import Run, open_run
 from sirbayes.localities._writing import run_folder, write_outcomes
 from sirbayes.model._covariates import CovariatesLike, read_covariates
-from sirbayes.model._prepare import prepare
 from sirbayes.model._spec import ModelLike, load_spec
 
 
@@ -79,7 +79,9 @@ def fit_many(
     spec, where = load_spec(model, settings), Workers(workers, scheduler, time_limit)
     table = None if covariates is None else read_covariates(covariates)
     places = _by_name(data)
-    request = Request.checked(len(places), spec, table, method, draws, seed, horizon, pool)
+    draws = default_draws(len(places)) if draws is None else draws
+    options = FitOptions.checked(spec, table, method, draws, seed)
+    request = Request.checked(len(places), options, horizon, pool)
     write_run(places, out, request, where, progress or (lambda *_: None), lambda _: None)
     run = open_run(out)
     unsound = [name for name, e in run.summary["localities"].items() if e["status"] != "ok"]
@@ -121,7 +123,7 @@ def write_run(
 ) -> None:
     """Do the work of `fit_many`. `finish` may add to the folder before it replaces the last."""
     if request.pool:
-        check_poolable(request.spec)
+        check_poolable(request.options.spec)
     if request.pool == "joint" and workers.scheduler is not None:
         raise ModelError(
             "A joint fit is one computation, so it cannot be spread over a cluster. Leave "
@@ -139,8 +141,7 @@ def write_run(
             write_outcomes(folder, request.description(), outcomes)
         else:
             checkpoints = Checkpoints(out)
-            seed = checkpoints.seed(request.seed, was_given=request.seed_was_given)
-            request = replace(request, seed=seed)
+            request = replace(request, options=request.options.resuming(checkpoints))
             batch = Batch(request, workers, checkpoints)
             batch.failures |= {name: Failure(str(error)) for name, error in unreadable.items()}
             try:
@@ -181,7 +182,7 @@ def _require_one_fittable(
     errors = dict(unreadable)
     for name, series in readable.items():
         try:
-            prepare(series, request.spec, request.covariates)
+            request.options.design(series)
             return
         except SirbayesError as error:
             errors[name] = error
@@ -204,9 +205,7 @@ def _joint_outcomes(
     request: Request,
     progress: Progress,
 ) -> Iterator[tuple[str, Outcome]]:
-    members = list(readable.values())
-    options = (request.spec, request.covariates, request.method, request.seed, request.draws)
-    fits = {**fit_pooled(members, *options, progress), **unreadable}
+    fits = {**fit_pooled(list(readable.values()), request.options, progress), **unreadable}
     if all(isinstance(fit, SirbayesError) for fit in fits.values()):
         raise _none_fitted(len(names), names[0], FitError(fits[names[0]]))
     for name in names:

@@ -1,13 +1,12 @@
 """Fitting one locality of a run: the task that workers are given."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from sirbayes.data import Series
+from sirbayes.fits._options import Progress
 from sirbayes.localities._outcome import Outcome, outcome_of
-from sirbayes.localities._pooling import Trend, fit_with_trend
 from sirbayes.localities._request import Request
-from sirbayes.model._prepare import prepare
+from sirbayes.localities._two_stage import Trend
 
 
 @dataclass(frozen=True)
@@ -18,20 +17,10 @@ class Task:
     trend: Trend | None = None  # of its group, when pooling in two stages
 
 
-def fit_one(task: Task, progress: Callable[[int, int], None] | None = None) -> Outcome:
-    # Imported here because the process that hands out tasks never needs Numba.
-    from sirbayes.fits._fit import Fit
-    from sirbayes.inference._infer import infer
-
-    series, request = task.series, task.request
-    spec, covariates = request.spec, request.covariates
-    method, seed, draws = request.method, request.seed, request.draws
+def fit_one(task: Task, progress: Progress | None = None) -> Outcome:
+    options = task.request.options
+    design = options.design(task.series)
     if task.trend is not None:
-        fit = fit_with_trend(series, task.trend, spec, covariates, method, seed, draws)
-    else:
-        design = prepare(series, spec, covariates)
-        (posterior,) = infer(
-            [design], method, seed, draws=draws, cores=task.cores, progress=progress
-        )
-        fit = Fit(posterior)
-    return outcome_of(fit, request)
+        design = task.trend.lent_to(design)
+    (fit,) = options.fit([design], task.cores, progress)
+    return outcome_of(fit, task.request)

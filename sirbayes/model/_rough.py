@@ -72,11 +72,9 @@ def _log_rate(design: Design, stream: str, lag: float) -> np.ndarray:
     """Smoothed log daily count, moved back to the day of infection."""
     reports, reporting = design.reports[stream], design.reporting(stream)
     daily, seen = np.zeros(design.n_days), np.zeros(design.n_days)
-    covered = np.repeat(
-        design.first_days(stream) - np.cumsum(reports.days) + reports.days, reports.days
-    )
-    covered += np.arange(len(covered))
-    daily[covered], seen[covered] = np.repeat(reports.value / reports.days, reports.days), 1
+    dates, counts = reports._by_day()
+    covered = (dates - design.start).astype(int) + design.lead_in
+    daily[covered], seen[covered] = counts, 1
     period = centre(design.spec.dynamics.infectious_period)
     width = min(4.0, len(covered) / 14, period / 1.5)
     rate = (_blur(daily, width) + 0.2 * _blur(daily, 5 * width) / (1 + daily.mean()))[covered]

@@ -9,6 +9,7 @@ from towns import DAYS, QUICK, contents, towns, with_empty_town
 
 import sirbayes as sb
 from sirbayes._workers import Failure
+from sirbayes.fits._options import FitOptions
 from sirbayes.localities import _batch
 from sirbayes.localities._request import Request
 from sirbayes.model._spec import load_spec
@@ -164,7 +165,9 @@ def test_two_stage_pooling_borrows_only_within_a_group(run, table, tmp_path):
 
 def test_the_form_of_pooling_follows_the_number_of_localities():
     def form(count, pool):
-        return Request.checked(count, load_spec(), None, "laplace", None, 1, 28, pool).pool
+        return Request.checked(
+            count, FitOptions(load_spec(), None, "laplace", 1000, 1), 28, pool
+        ).pool
 
     assert (form(40, True), form(41, True), form(41, False)) == ("joint", "two-stage", None)
     for count, pool in ((1, True), (41, "joint"), (5, "both")):

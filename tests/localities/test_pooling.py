@@ -8,15 +8,18 @@ import pytest
 from outbreaks import outbreak
 
 import sirbayes as sb
+from sirbayes.fits._options import FitOptions
 from sirbayes.inference._start import starting_point
 from sirbayes.inference._target import Target
 from sirbayes.localities import build_pooled_model
-from sirbayes.localities._pooling import fit_pooled, fit_with_trend, group_trend, pooled_designs
+from sirbayes.localities._pooling import fit_pooled, pooled_designs
+from sirbayes.localities._two_stage import group_trend
 from sirbayes.model._spec import load_spec
 
 pytestmark = pytest.mark.filterwarnings("ignore::sirbayes.SirbayesWarning")
 
 SPEC = load_spec("sir")
+LAPLACE = FitOptions(SPEC, None, "laplace", 1000, 1)
 LOG_R0 = 0.3 * np.sin(2 * np.pi * np.arange(98) / 70)
 
 
@@ -41,10 +44,10 @@ def error(fit, truth):
 def test_small_towns_gain_and_a_different_one_still_shows(region, form):
     series, truths = zip(*region, strict=True)
     if form == "joint":
-        pooled = list(fit_pooled(series, SPEC, None, "laplace", 1, 1000).values())
+        pooled = list(fit_pooled(series, LAPLACE).values())
     else:
         trend = group_trend(series, SPEC, 1)
-        pooled = [fit_with_trend(one, trend, SPEC, None, "laplace", 1, 1000) for one in series]
+        pooled = [LAPLACE.fit([trend.lent_to(LAPLACE.design(one))])[0] for one in series]
     alone = [sb.fit(one, SPEC, method="laplace", seed=1) for one in series[:6]]
 
     assert all(fit.converged for fit in pooled)
@@ -56,7 +59,7 @@ def test_small_towns_gain_and_a_different_one_still_shows(region, form):
 
 def test_nuts_converges_on_a_joint_pool_and_laplace_agrees(region):
     series = [one.between(end="2021-02-20") for one, _ in region[-2:]]
-    nuts, laplace = (fit_pooled(series, SPEC, None, m, 1, 1000) for m in ("nuts", "laplace"))
+    nuts, laplace = (fit_pooled(series, replace(LAPLACE, method=m)) for m in ("nuts", "laplace"))
     for name, fit in nuts.items():
         gap = (fit.rt()["q50"] - laplace[name].rt()["q50"]) / fit.draws("rt").std(axis=0)
         assert fit.converged and np.abs(gap).max() < 0.5

@@ -1,0 +1,84 @@
+"""How to fit: what `fit`, `fit_many` and `backtest` all ask for."""
+
+import secrets
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import pandas as pd
+
+from sirbayes.data import Series
+from sirbayes.errors import ModelError
+from sirbayes.model._design import Design
+from sirbayes.model._prepare import prepare
+from sirbayes.model._spec import ModelSpec
+
+if TYPE_CHECKING:
+    from sirbayes._checkpoints import Checkpoints
+    from sirbayes.fits._fit import Fit
+
+type Method = Literal["nuts", "laplace"]
+type Progress = Callable[[int, int], None]  # called with how many are done, and how many wanted
+
+_PACKAGES = ("sirbayes", "numpy", "scipy", "numba", "pandas", "xarray")
+
+
+@dataclass(frozen=True, eq=False)
+class FitOptions:
+    spec: ModelSpec
+    covariates: pd.DataFrame | None
+    method: Method
+    draws: int
+    seed: int
+    seed_is_settled: bool = True  # False for a random one, which yields to an interrupted run's
+
+    @classmethod
+    def checked(
+        cls,
+        spec: ModelSpec,
+        covariates: pd.DataFrame | None,
+        method: Method,
+        draws: int,
+        seed: int | None,
+    ) -> Self:
+        if method not in ("nuts", "laplace"):
+            raise ModelError(f"Unknown method {method!r}; use 'nuts' or 'laplace'.")
+        if not 100 <= draws <= 20_000:
+            raise ModelError(f"draws is {draws}; use 100 to 20,000.")
+        if seed is not None and seed < 0:
+            raise ModelError(f"The seed is {seed}; use 0 or more.")
+        chosen = secrets.randbits(31) if seed is None else int(seed)
+        return cls(spec, covariates, method, draws, chosen, seed is not None)
+
+    def resuming(self, checkpoints: "Checkpoints") -> Self:
+        seed = checkpoints.seed(self.seed, was_given=self.seed_is_settled)
+        return replace(self, seed=seed, seed_is_settled=True)
+
+    def design(self, series: Series) -> Design:
+        return prepare(series, self.spec, self.covariates)
+
+    def fit(
+        self, designs: Sequence[Design], cores: int | None = None, progress: Progress | None = None
+    ) -> "list[Fit]":
+        """Fit one design, or several pooled ones jointly."""
+        # Only now: bad input is refused first, and a process that hands out tasks needs no Numba.
+        from sirbayes.fits._fit import Fit
+        from sirbayes.inference._infer import infer
+
+        posteriors = infer(
+            designs, self.method, self.seed, draws=self.draws, cores=cores, progress=progress
+        )
+        return [Fit(posterior) for posterior in posteriors]
+
+    def description(self) -> dict[str, Any]:
+        """Return these options as `summary.json` records them."""
+        covariates = [] if self.covariates is None else list(self.covariates.columns)
+        return {
+            "versions": {name: version(name) for name in _PACKAGES},
+            "seed": self.seed,
+            "method": self.method,
+            "draws": self.draws,
+            "covariates": [name for name in covariates if name not in ("date", "locality")],
+            "spec": self.spec.to_dict(),
+        }

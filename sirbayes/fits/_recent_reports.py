@@ -1,0 +1,78 @@
+"""Signs, in the latest reports themselves, that they cannot bear the latest Rt."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from sirbayes.data._series import DAY
+from sirbayes.model._design import Design
+from sirbayes.model._priors import centre
+
+type Caution = tuple[str, str]  # a kind and a sentence
+
+_FEW_COUNTS = 20
+
+
+def recent_report_cautions(design: Design) -> Iterator[Caution]:
+    for check in (_few_counts, _dump, _dip, _overdue):
+        yield from check(design)
+
+
+def _few_counts(design: Design) -> Iterator[Caution]:
+    stream, reports = design.leading_stream, design.reports[design.leading_stream]
+    recent = float(reports.value[reports.date > design.end - 28 * DAY].sum())
+    if stream == "active" and len(reports.date) > len(design.dates) / 2:
+        # Prevalence counts each person on every day of their illness.
+        recent /= centre(design.spec.dynamics.infectious_period)
+    if recent < _FEW_COUNTS:
+        text = (
+            f"Only {recent:.0f} {stream} inform the last four weeks, so the "
+            "latest Rt and the forecast rest mostly on the prior and on earlier weeks."
+        )
+        yield "few-recent-counts", text
+
+
+def _dump(design: Design) -> Iterator[Caution]:
+    stream = design.leading_stream
+    dumps = [
+        n for n in design.notes if (n.series, n.kind, n.action) == (stream, "dump", "left-out")
+    ]
+    if dumps and dumps[-1].date > design.end - 7 * DAY:
+        text = (
+            f"The {dumps[-1].value:,.0f} {stream} of {dumps[-1].date} were left out as a backlog. "
+            f"If that rise is real, the latest Rt is too low: set {stream}.repair = false."
+        )
+        yield "recent-dump", text
+
+
+def _dip(design: Design) -> Iterator[Caution]:
+    """A fall in the latest week's cases that no drop in transmission explains."""
+    if "cases" not in design.reports or "reporting_delay" in design.delays("cases"):
+        return
+    reports, period = design.reports["cases"], centre(design.spec.dynamics.infectious_period)
+    weeks_ago = (reports.date[-1] - reports.date) // (7 * DAY)
+    counts, days = (np.bincount(weeks_ago, part, 2)[:2] for part in (reports.value, reports.days))
+    if not days.all():
+        return
+    if_level = counts[1] / days[1] * days[0]
+    without_spread = if_level * math.exp(-7 / period)
+    if counts[0] + 3 * math.sqrt(without_spread) < without_spread:
+        text = (
+            f"The latest week's cases are {1 - counts[0] / if_level:.0%} below the week before, a "
+            "faster fall than even an Rt near 0 would give. Reports are probably late, and the "
+            "latest Rt and the forecast too low. Use an earlier --end, or set "
+            "cases.reporting_delay."
+        )
+        yield "recent-dip", text
+
+
+def _overdue(design: Design) -> Iterator[Caution]:
+    stream, reports = design.leading_stream, design.reports[design.leading_stream]
+    if (design.end - reports.date[-1]) // DAY > 6 + np.median(reports.days[-9:]):
+        text = (
+            f"There is no usable report of {stream} after {reports.date[-1]}, so "
+            "Rt since then is mostly carried forward. If the zeros since are real, set "
+            f"{stream}.repair = false."
+        )
+        yield "reports-overdue", text
