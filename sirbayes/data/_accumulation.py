@@ -53,6 +53,11 @@ class Shape:
         return self.repeats > 1.5 * (self.rises + self.falls)
 
     @property
+    def falls_often(self) -> bool:
+        """Too often for corrections, however small the falls are."""
+        return self.falls >= 3 and self.fall_share >= 0.2 and not self.is_sticky
+
+    @property
     def looks_daily(self) -> bool:
         often = self.falls >= 3 and self.fall_share >= 0.25 and self.fall_mass >= 0.15
         declines = self.long_declines >= 5 and self.fall_share >= 0.15 and self.fall_mass >= 0.15
@@ -107,6 +112,7 @@ class Evidence:
 class Verdict:
     is_cumulative: bool
     why: str
+    is_doubtful: bool = False  # only the name speaks for it, and the values speak against it
 
 
 def decide(columns: dict[str, Evidence], given: dict[str, str]) -> dict[str, Verdict | None]:
@@ -160,8 +166,11 @@ def _with_help(evidence: Evidence, other: str | None, sibling: Verdict | None) -
         return Verdict(True, "it is zero throughout")
     if not (shape.could_be_cumulative or (is_slight and shape.fall_mass < 0.5)):
         return None
+    if shape.falls_often:  # as daily counts do on the way up a wave, losing little each time
+        return None
     if evidence.style == "total":
-        return Verdict(True, "its name says so")
+        return Verdict(True, "its name says so", is_doubtful=shape.falls > 0)
     if evidence.is_tidy:
-        return Verdict(True, "that is what the name means in the tidy layout")
+        why = "that is what the name means in the tidy layout"
+        return Verdict(True, why, is_doubtful=shape.falls > 0)
     return None

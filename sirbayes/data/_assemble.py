@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from sirbayes.data._periods import periods
+from sirbayes.data._repair import IMPLAUSIBLE_ZERO
 from sirbayes.data._rows import (
     Part,
+    Rows,
     check_accumulates,
     check_not_negative,
     check_readable,
@@ -19,6 +21,8 @@ from sirbayes.errors import DataError
 
 # A sum is not stated on a date when the places that are silent then hold more than this share.
 _SILENT_SHARE = 0.05
+# A part that reports on fewer of its dates than this is taken to leave out its zeros.
+_REGULAR_SHARE = 0.7
 
 
 def counts_of(
@@ -51,7 +55,7 @@ def counts_of(
     if feed.is_cumulative:
         if measure not in dataset.options.counts:
             check_accumulates(name, rows, reported)
-        return _from_totals(rows.day[reported], rows.value[reported], feed.lists_changes_only)
+        return _from_totals(*_dated_totals(rows[reported], end, notes))
     if measure == "active":
         check_not_negative(rows)
         day, days = rows.day, np.ones(len(rows.day), int)
@@ -60,10 +64,24 @@ def counts_of(
     return Counts(day[reported], days[reported], rows.value[reported])
 
 
-def _from_totals(day: np.ndarray, total: np.ndarray, lists_changes_only: bool) -> Counts:
-    if lists_changes_only:
-        every_day = np.arange(day[0], day[-1] + 1)
-        day, total = every_day, total[np.searchsorted(day, every_day, side="right") - 1]
+def _dated_totals(
+    rows: Rows, end: np.datetime64 | None, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the days on which the total is known, and the totals."""
+    dataset, feed, _ = rows.pieces[0]
+    if feed.lists_changes_only:
+        # A place is quiet, not unreported, from its last change to the end of the file.
+        last = max(piece.last_day for _, piece, _ in rows.pieces)
+        last = last if end is None else min(last, int(end.astype(int)))
+        day = np.arange(rows.day[0], max(last, rows.day[-1]) + 1)
+        return day, rows.value[np.searchsorted(rows.day, day, side="right") - 1]
+    if feed.is_weekly and dataset.timeline.period == "starting":
+        notes.append("Each total includes the week that starts on its date.")
+        return rows.day + 6, rows.value
+    return rows.day, rows.value
+
+
+def _from_totals(day: np.ndarray, total: np.ndarray) -> Counts:
     days, new = np.zeros(len(day), np.int64), total.copy()
     days[1:] = day[1:] - day[:-1]
     new[1:] -= total[:-1]
@@ -71,7 +89,7 @@ def _from_totals(day: np.ndarray, total: np.ndarray, lists_changes_only: bool) -
 
 
 def add_up(name: str, measure: str, parts: Sequence[Counts]) -> Counts:
-    """Sum the counts of places or strata."""
+    """Sum the counts of places or strata, on the dates when enough of them report."""
     if len(parts) == 1:
         return parts[0]
     date = np.unique(np.concatenate([part.date for part in parts]))
@@ -82,10 +100,8 @@ def add_up(name: str, measure: str, parts: Sequence[Counts]) -> Counts:
             carried = np.where(latest >= 0, part.total[latest], 0)
             total += carried
             silent += np.where(part.date[latest] == date, 0, carried)
-        kept = silent <= _SILENT_SHARE * np.abs(total)
-        # Where parts are listed only when they change, hardly a date has them all.
-        kept = kept if kept.mean() > 0.5 else np.ones(len(date), bool)
-        return _from_totals(date[kept].astype(int), total[kept], lists_changes_only=False)
+        kept = _is_stated(silent, total)
+        return _from_totals(date[kept].astype(int), total[kept])
     days = np.zeros(len(date), int)
     for part in parts:
         rows = np.searchsorted(date, part.date)
@@ -96,4 +112,21 @@ def add_up(name: str, measure: str, parts: Sequence[Counts]) -> Counts:
             )
         days[rows] = part.days
         total[rows] += part.value
-    return Counts(date, days, total)
+        silent += _unreported(rows, part.value, len(date))
+    kept = _is_stated(silent, total + silent)
+    return Counts(date[kept], days[kept], total[kept])
+
+
+def _unreported(rows: np.ndarray, value: np.ndarray, length: int) -> np.ndarray:
+    """Guess the persons that a part failed to report, from its values on these of all the rows."""
+    if len(rows) < _REGULAR_SHARE * (rows[-1] - rows[0] + 1):
+        return np.zeros(length)
+    usual = np.interp(np.arange(length), rows, value, left=0)
+    usual[rows] = 0
+    return np.where(usual >= IMPLAUSIBLE_ZERO, usual, 0)
+
+
+def _is_stated(silent: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    kept = silent <= _SILENT_SHARE * np.abs(whole)
+    # Where parts are listed only when they change, hardly a date has them all.
+    return kept if kept.mean() > 0.5 else np.ones(len(kept), bool)

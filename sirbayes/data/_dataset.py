@@ -8,6 +8,7 @@ import numpy as np
 
 from sirbayes.data import _reshape as reshape
 from sirbayes.data import _vocabulary as known
+from sirbayes.data._clock import Clock, find_clock
 from sirbayes.data._dates import NO_DAY
 from sirbayes.data._feeds import Feed, settle_accumulation
 from sirbayes.data._headers import fold
@@ -22,7 +23,7 @@ from sirbayes.data._places import (
     find_place_columns,
 )
 from sirbayes.data._table import Column, NoSeriesError, Table, combine
-from sirbayes.data._timeline import Clock, Timeline, find_clock, read_timeline
+from sirbayes.data._timeline import Timeline, read_timeline
 
 
 @dataclass(frozen=True, eq=False)

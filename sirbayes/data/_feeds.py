@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from sirbayes.data._accumulation import Evidence, Shape, Verdict, decide
+from sirbayes.data._clock import Clock
 from sirbayes.data._dates import NO_DAY
 from sirbayes.data._headers import fold
 from sirbayes.data._measures import Chosen
 from sirbayes.data._options import ReadingOptions
 from sirbayes.data._series import Counts
 from sirbayes.data._table import Table
-from sirbayes.data._timeline import Clock, Timeline
+from sirbayes.data._timeline import Timeline
 from sirbayes.data._vocabulary import INFECTED
 from sirbayes.errors import DataError, SirbayesWarning
 
@@ -47,6 +48,11 @@ class Feed:
         steps = np.diff(self.day)
         steps = steps[(np.diff(self.unit) == 0) & (steps > 0)]
         return len(steps) > 1 and np.mean(steps == 7) > 0.5 and np.mean(steps % 7 == 0) >= 0.9
+
+    @cached_property
+    def last_day(self) -> int:
+        """The latest of any unit."""
+        return int(self.day.max())
 
     @cached_property
     def _bounds(self) -> list[int]:
@@ -100,8 +106,8 @@ def settle_accumulation(
     for measure, verdict in decide(evidence, dict(options.counts)).items():
         feed = feeds[measure]
         _check_not_prevalence(table, feed, verdict, measure in options.counts)
-        is_doubtful = verdict is None or not (verdict.is_cumulative or measure in options.counts)
-        if is_doubtful and (twin := feed.chosen.daily_twin):
+        is_unproven = verdict is None or not (verdict.is_cumulative or measure in options.counts)
+        if is_unproven and (twin := feed.chosen.daily_twin):
             value = twin.numbers.values[feed.row]
             feeds[measure] = replace(feed, chosen=twin, value=value, why="its name says so")
         elif verdict is None and _repeats_dates(feed):
@@ -113,17 +119,26 @@ def settle_accumulation(
             raise _undecided(table, feed, measure, evidence[measure])
         else:
             feeds[measure] = replace(feed, is_cumulative=verdict.is_cumulative, why=verdict.why)
-        is_suspect = evidence[measure].contradicts_daily_name and measure not in options.counts
-        if is_suspect and not _repeats_dates(feed):
-            note = f"{feed.label!r} is read as new counts, though it never falls."
-            warnings.warn(
-                f"{note} If these are totals, pass --counts cumulative.", SirbayesWarning, 2
-            )
-            table = table.noting(note)
+        if measure not in options.counts:
+            table = _flag_doubt(table, feeds[measure], evidence[measure], verdict)
     if _lists_changes_only(table, feeds):
         feeds = {measure: replace(feed, lists_changes_only=True) for measure, feed in feeds.items()}
         table = table.noting("Only changes are listed, so a day without a row has no new counts.")
     return feeds, table
+
+
+def _flag_doubt(table: Table, feed: Feed, evidence: Evidence, verdict: Verdict | None) -> Table:
+    """Warn where a column is read as its name says, though its values suggest the other form."""
+    if evidence.contradicts_daily_name and not _repeats_dates(feed):
+        note = f"{feed.label!r} is read as new counts, though it never falls."
+        remedy = "If these are totals, pass --counts cumulative."
+    elif verdict and verdict.is_doubtful:
+        note = f"{feed.label!r} is read as running totals by its name alone: {evidence.shape}."
+        remedy = "If these are new counts, pass --counts daily; if not, --counts cumulative."
+    else:
+        return table
+    warnings.warn(f"{note} {remedy}", SirbayesWarning, stacklevel=3)
+    return table.noting(note)
 
 
 def _check_not_prevalence(

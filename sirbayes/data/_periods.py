@@ -49,9 +49,8 @@ def periods(name: str, rows: Rows, notes: list[str]) -> tuple[np.ndarray, np.nda
         return day, lengths[1:]
     date = day.astype("datetime64[D]")
     if period != "ending" and np.all(date == date.astype("datetime64[M]")) and lengths.min() >= 28:
-        last = (date + np.timedelta64(31, "D")).astype("datetime64[M]").astype(date.dtype).astype(
-            int
-        ) - 1
+        next_month = date.astype("datetime64[M]") + np.timedelta64(1, "M")
+        last = next_month.astype(date.dtype).astype(int) - 1
         notes.append("Each count covers the month that starts on its date.")
         return last, last - day + 1
     if period == "starting":

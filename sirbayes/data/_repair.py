@@ -13,7 +13,7 @@ from sirbayes.data._series import DAY, Counts
 
 _NEIGHBOURS = 10  # reports on each side that say what is usual
 _LONGEST_BACKLOG = 35  # days over which a late batch may be spread back
-_IMPLAUSIBLE_ZERO = 5.0  # expected count at which reporting none means "no report"
+IMPLAUSIBLE_ZERO = 5.0  # expected count at which reporting none means "no report"
 _DUMP_FACTOR = 3.0
 
 
@@ -162,18 +162,18 @@ def _settle_zero_runs(reports: _Reports) -> None:
             # A source that publishes in batches has simply not published the latest one yet.
             pauses = [elapsed[b] - elapsed[a] for a, b in runs[-5:-1] if b >= first - window]
             batched = len(pauses) > 1 and length <= max(pauses) + 1
-            if recent * days[first] >= _IMPLAUSIBLE_ZERO or (
-                batched and recent * max(pauses) >= _IMPLAUSIBLE_ZERO
+            if recent * days[first] >= IMPLAUSIBLE_ZERO or (
+                batched and recent * max(pauses) >= IMPLAUSIBLE_ZERO
             ):
                 reports.leave_out(first, stop - 1, "no-report", f"{what}. Treated as missing.")
             continue
         usual = min(before, level(stop, stop + window))
-        if usual * length < _IMPLAUSIBLE_ZERO:
+        if usual * length < IMPLAUSIBLE_ZERO:
             continue
         caught_up = value[stop] >= 0.4 * usual * (length + days[stop])
         if caught_up and reports.adjoin(first, stop):
             reports.merge(first, stop, stop - 1, "no-report", f"{what}.")
-        elif usual * days[first] >= _IMPLAUSIBLE_ZERO:
+        elif usual * days[first] >= IMPLAUSIBLE_ZERO:
             reports.leave_out(first, stop - 1, "no-report", f"{what}. Treated as missing.")
 
 

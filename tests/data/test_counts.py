@@ -17,7 +17,7 @@ def reports(counts):
 
 
 def test_a_total_after_a_blank_covers_the_gap_and_a_fall_is_kept():
-    assert reports(sb.read(frame(cases=[100, 120, None, 150, 149])).cases) == [
+    assert reports(sb.read(frame(cumulative_cases=[100, 120, None, 150, 149])).cases) == [
         ("2020-03-01", 0, 100),
         ("2020-03-02", 1, 20),
         ("2020-03-04", 2, 30),
@@ -33,17 +33,7 @@ def test_a_blank_daily_count_is_missing_and_a_negative_one_is_kept():
     ]
 
 
-@pytest.mark.parametrize(
-    "totals",
-    [
-        [5],
-        [1, 3, 9],
-        [0, 0, 0],
-        [10, 20, 19, 30],
-        [0, 1, 1, 1, 0, 0, 1, 1, 1, 1, 1],
-        [1, 2, 1, 2, 3],
-    ],
-)
+@pytest.mark.parametrize("totals", [[5], [1, 3, 9], [0, 0, 0]])
 def test_short_tidy_columns_are_cumulative(totals):
     np.testing.assert_array_equal(sb.read(frame(cases=totals)).cases.total, totals)
 
@@ -189,3 +179,54 @@ def test_conflicting_duplicates_name_both_lines(write):
 def test_new_counts_that_never_fall_draw_a_warning(town):
     with pytest.warns(sb.SirbayesWarning, match="--counts cumulative"):
         sb.read(frame(new_cases=town.cases.to_numpy()))
+
+
+@pytest.mark.parametrize("header", ["cases", "total_cases"])
+def test_a_short_rise_with_frequent_falls_is_not_taken_for_totals_by_its_name(header):
+    daily = [8, 16, 10, 40, 11, 13, 4, 57, 60, 142, 196, 189, 436, 432]
+    with pytest.raises(sb.DataError, match="--counts daily"):
+        sb.read(frame(**{header: daily}))
+
+
+@pytest.mark.parametrize(
+    "totals", [[10, 20, 19, 30], [0, 1, 1, 1, 0, 0, 1, 1, 1, 1, 1], [1, 2, 1, 2, 3]]
+)
+def test_a_short_column_that_falls_is_read_as_totals_with_a_warning(totals):
+    with pytest.warns(sb.SirbayesWarning, match="--counts daily"):
+        series = sb.read(frame(cases=totals))
+    np.testing.assert_array_equal(series.cases.total, totals)
+    assert "by its name alone" in series.reading
+    assert "alone" not in sb.read(frame(cases=totals), counts="cumulative").reading
+
+
+def test_a_place_that_stopped_changing_runs_to_the_end_of_a_file_of_changes(write):
+    rows = "A,2020-03-01,1\nA,2020-03-03,2\nB,2020-03-01,5\nB,2020-03-02,6\nB,2020-06-01,9\n"
+    path = write("city,date,cumulative_cases\n" + rows, "cases_changesOnly.csv")
+    assert {str(series.end) for series in sb.read_all(path).values()} == {"2020-06-01"}
+    assert sb.read(path, locality="A").cases.total[-1] == 2
+    assert str(sb.read(path, locality="B", end="2020-03-20").end) == "2020-03-20"
+
+
+def test_weekly_totals_are_dated_like_weekly_new_counts():
+    new = np.array([5, 9, 4, 8])
+    for columns in ({"new_cases": new}, {"cumulative_cases": new.cumsum()}):
+        table = frame("2020-03-02", "7D", "week_start", **columns)
+        assert str(sb.read(table).end) == "2020-03-29"
+
+
+@pytest.mark.parametrize("column", ["new_cases", "active"])
+def test_a_sum_is_missing_on_a_day_that_a_large_part_lacks(column):
+    parts = {
+        "adults": [900] * 4 + [None] + [900] * 6 + [None],
+        "children": [100] * 12,
+        "infants": [1, None] + [1] * 10,
+    }
+    table = pd.concat([frame(**{column: part}).assign(age=age) for age, part in parts.items()])
+    (counts,) = sb.read(table, sum_over="age").counts.values()
+    assert counts.value.tolist() == [1001, 1000] + [1001] * 8
+
+
+def test_a_part_that_leaves_out_its_zeros_does_not_blank_the_sum():
+    rare = frame(step="4D", new_cases=[20] * 3).assign(age="old")
+    table = pd.concat([frame(new_cases=[10] * 12).assign(age="young"), rare])
+    assert sb.read(table, sum_over="age", period="day").cases.value.tolist() == [30, 10, 10, 10] * 3

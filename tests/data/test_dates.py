@@ -109,3 +109,15 @@ def test_a_year_column_completes_dates_only_if_it_holds_years(read_dates):
     assert str(read_dates(["5 jul;2020"], "date;year").date[0]) == "2020-07-05"
     with pytest.raises(sb.DataError, match="has no year"):
         read_dates(["5 jul;320179"], "date;year")
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize(
+    ("header", "cells", "dates"),
+    [
+        ("week", [52, 53, 1], ["2020-12-27", "2021-01-03", "2021-01-10"]),
+        ("month", ["Nov", "Dec", "Jan"], ["2020-11-30", "2020-12-31", "2021-01-31"]),
+    ],
+)
+def test_weeks_and_months_without_a_year_roll_over(read_dates, header, cells, dates, step):
+    assert read_dates(cells[::step], header, year=2020).date.astype(str).tolist() == dates

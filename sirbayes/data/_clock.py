@@ -1,0 +1,173 @@
+"""Which columns of a table tell the time."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from sirbayes.data import _dates as dates
+from sirbayes.data import _vocabulary as known
+from sirbayes.data._dates import NO_DAY
+from sirbayes.data._numbers import is_missing
+from sirbayes.data._options import ReadingOptions
+from sirbayes.data._table import Column, NoSeriesError, Table, combine, listed
+from sirbayes.errors import DataError
+
+_RANGE = re.compile(r" (?:to|a|al|até|au|-) | ?– ?")
+
+type Kind = Literal["date", "week", "month", "number"]
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How a table tells the time. `column` may be put together from several `sources`."""
+
+    kind: Kind
+    column: Column
+    sources: tuple[Column, ...]
+    start: Column | None = None  # of each row's period, which `column` ends
+    lacks_year: bool = False  # of weeks or months; `column` has --year put before them all
+
+    def readable(self) -> np.ndarray:
+        return self.column.test(_RECOGNISERS[self.kind])
+
+
+def _is_date(text: str) -> bool:
+    return dates.split_date(text) is not None or dates.serial_day(text) != NO_DAY
+
+
+def is_day_number(text: str) -> bool:
+    digits = text.removesuffix(".0").removeprefix("-")
+    return digits.isdecimal() and len(digits) <= 4
+
+
+_RECOGNISERS = {
+    "date": _is_date,
+    "week": dates.split_week,
+    "month": lambda text: dates.month_end(text) != NO_DAY,
+    "number": is_day_number,
+}
+
+
+def find_clock(table: Table, options: ReadingOptions) -> Clock:
+    if options.date_column:
+        columns = [table.named(options.date_column, "--date-column")]
+    else:
+        columns = table.having("date", "week", "month")
+    columns.sort(key=lambda column: column.meaning.extra)
+    clock = (
+        _written_dates(table, [c for c in columns if c.mostly(_is_date, is_missing)])
+        or _date_ranges(columns)
+        or _split_dates(table, columns)
+        or _numbered_periods(table, columns, options)
+    )
+    if not clock and not options.date_column:
+        unnamed = table.having("unknown", "vintage", "other", "value")
+        clock = _written_dates(
+            table, [c for c in unnamed if c.mostly(dates.split_date, is_missing)]
+        )
+    if not clock:
+        clock = _numbered_days(columns, options)
+    if clock:
+        return clock
+    if columns and len(table):
+        raise NoSeriesError(
+            f"{table.locate(0)}: {columns[0][0]!r} in {columns[0].header!r} is not a date. Write "
+            "dates as 2020-03-20, pass --date-column, or for bare week numbers pass --year."
+        )
+    raise NoSeriesError(
+        f"{table.name} has no column of dates among {table.headers}. Name it with --date-column."
+    )
+
+
+def _written_dates(table: Table, columns: list[Column]) -> Clock | None:
+    if not columns:
+        return None
+    best = [column for column in columns if column.meaning.extra == columns[0].meaning.extra]
+    starts = [column for column in best if column.meaning.words & known.START]
+    ends = [column for column in best if column.meaning.words & known.END]
+    if len(starts) == len(ends) == 1:
+        return Clock("date", ends[0], tuple(columns), starts[0])
+    # A constant date is when the file was made, and a week's date labels days without being one.
+    most = max(len(column.texts) for column in best)
+    best = [column for column in best if 3 * len(column.texts) > most]
+    best = [column for column in best if not column.mostly(_lacks_year, is_missing)] or best
+    best = [column for column in best if column.meaning.words == {"date"}] or best
+    days = [[dates.split_date(text) for text in column.texts] for column in best]
+    if any(other != days[0] for other in days):
+        raise DataError(
+            f"{table.name} has several columns of dates: {listed(c.header for c in best)}. "
+            "Choose one with --date-column."
+        )
+    column = best[0]
+    if (years := table.having("year")) and column.mostly(_lacks_year, is_missing):
+        joined = _joined(table, [column, years[0]], "/")
+        if joined.mostly(_is_date, is_missing):
+            return Clock("date", joined, (*columns, years[0]))
+    return Clock("date", column, tuple(columns))
+
+
+def _lacks_year(text: str) -> bool:
+    written = dates.split_date(text)
+    return written is not None and not written.has_year
+
+
+def _date_ranges(columns: list[Column]) -> Clock | None:
+    """Read periods written as "01/03/2020 to 07/03/2020"."""
+    for column in columns:
+        pairs = [_RANGE.split(text) for text in column.texts]
+        first, last = (
+            Column.of(column.header, column.codes, [pair[side] for pair in pairs])
+            for side in (0, -1)
+        )
+        if all(end.mostly(dates.split_date, is_missing) for end in (first, last)):
+            return Clock("date", last, (column,), first)
+    return None
+
+
+def _split_dates(table: Table, columns: list[Column]) -> Clock | None:
+    days = [column for column in columns if column.meaning.words & known.DAY]
+    months, years = table.having("month"), table.having("year")
+    if not (days and months):
+        return None
+    parts = [years[0], months[0], days[0]] if years else [days[0], months[0]]
+    joined = _joined(table, parts, "-")
+    return Clock("date", joined, tuple(parts)) if joined.mostly(_is_date, is_missing) else None
+
+
+def _numbered_periods(table: Table, columns: list[Column], options: ReadingOptions) -> Clock | None:
+    years = table.having("year")[:1]
+    for column in sorted(columns, key=lambda column: column.meaning.role == "month"):
+        role = column.meaning.role
+        shows_weeks = options.weeks or any(map(_is_week_but_no_month, column.texts))
+        kind: Kind = "week" if role == "week" or (shows_weeks and role != "month") else "month"
+        versions = [column]
+        if role == kind and years:
+            versions.append(_joined(table, [*years, column], "-"))
+        elif role == kind and options.year:
+            texts = [f"{options.year}-{text}" for text in column.texts]
+            versions.append(Column.of(column.header, column.codes, texts))
+        for version in versions:
+            if version.mostly(_RECOGNISERS[kind], is_missing):
+                lacks_year = version is not column and not years
+                return Clock(kind, version, (column, *years), lacks_year=lacks_year)
+    return None
+
+
+def _is_week_but_no_month(text: str) -> bool:
+    return dates.split_week(text) is not None and dates.month_end(text) == NO_DAY
+
+
+def _numbered_days(columns: list[Column], options: ReadingOptions) -> Clock | None:
+    for column in columns:
+        is_days = column.meaning.words & known.DAY or options.date_column or options.day_zero
+        if is_days and column.meaning.role != "week" and column.mostly(is_day_number, is_missing):
+            return Clock("number", column, (column,))
+    return None
+
+
+def _joined(table: Table, columns: list[Column], mark: str) -> Column:
+    codes, rows = combine(columns, len(table))
+    texts = [mark.join(c[row].removesuffix(".0") for c in columns) for row in rows.tolist()]
+    return Column.of(" + ".join(column.header for column in columns), codes, texts)
