@@ -12,6 +12,8 @@ import numpy as np
 # can rise for as long as a wave grows.
 _STEADY_DAYS = 14
 _STEADY_WEEKS = 26
+# Daily counts that fall at all lose more than this share of their rises; most corrections do not.
+_PLAIN_CORRECTIONS = 0.005
 
 
 @dataclass(frozen=True)
@@ -168,9 +170,9 @@ def _with_help(evidence: Evidence, other: str | None, sibling: Verdict | None) -
         return None
     if shape.falls_often:  # as daily counts do on the way up a wave, losing little each time
         return None
+    is_doubtful = shape.fall_mass > _PLAIN_CORRECTIONS
     if evidence.style == "total":
-        return Verdict(True, "its name says so", is_doubtful=shape.falls > 0)
+        return Verdict(True, "its name says so", is_doubtful)
     if evidence.is_tidy:
-        why = "that is what the name means in the tidy layout"
-        return Verdict(True, why, is_doubtful=shape.falls > 0)
+        return Verdict(True, "that is what the name means in the tidy layout", is_doubtful)
     return None

@@ -33,7 +33,8 @@ def test_a_blank_daily_count_is_missing_and_a_negative_one_is_kept():
     ]
 
 
-@pytest.mark.parametrize("totals", [[5], [1, 3, 9], [0, 0, 0]])
+@pytest.mark.parametrize("totals", [[5], [1, 3, 9], [0, 0, 0], [8790, 8794, 8792, 8799]])
+@pytest.mark.filterwarnings("error")
 def test_short_tidy_columns_are_cumulative(totals):
     np.testing.assert_array_equal(sb.read(frame(cases=totals)).cases.total, totals)
 
