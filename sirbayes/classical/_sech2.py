@@ -67,6 +67,8 @@ def sech2(
         found |= {"squared_error": squared_error, "iterations": steps}
         if name != "active":
             before = float(counts.value[counts.days == 0].sum())
+            # Day 0 ends the first report, whose earlier days belong in the total too.
+            before -= float(curve.cumulative(min(time[0] - (days[0] - 1) / 2, 0)))
             columns[name] = on_dates(counts.total, counts.date, date)
             columns[f"fitted_{name}"] = before + curve.cumulative(day)
             found["final_total"] = before + curve.final_total

@@ -97,6 +97,9 @@ def test_sech2_recovers_a_bell_from_weekly_totals(classic, series_of):
         150, abs=0.01
     )
     assert result.parameters["cases"]["A"] == pytest.approx(300, rel=2e-3)
+    from_near_the_peak = classic(Series("Town", weekly), "sech2", start=str(daily.date[126]))
+    total = from_near_the_peak.parameters["cases"]["final_total"]
+    assert total == pytest.approx(weekly.total[-1], rel=5e-3)  # a week there is 6% of it
 
 
 @pytest.mark.parametrize("solver", ["trust-region", "newton"])
