@@ -13,7 +13,17 @@ from sirbayes.backtesting._forecaster import OURS
 from sirbayes.backtesting._references import CHEN, NAIVE, SIRM
 from sirbayes.report._chart import Chart
 from sirbayes.report._language import Language
-from sirbayes.report._palette import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION
+from sirbayes.report._palette import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PALE_GREY,
+    PURPLE,
+    SKY,
+    VERMILION,
+)
 from sirbayes.report._style import new_axes, styled
 
 MOST_LOCALITIES = 40
@@ -115,11 +125,18 @@ def track_record_charts(t: Language, result: Backtest, location: str) -> Iterato
     for target in sorted(scored["target"].unique()):
         bands, truth = result._track_record(location, target)
         chart = Chart(t, target_name(t, target), t("per week"))
-        for horizon, colour in {int(bands["horizon"].max()): PURPLE, 1: BLUE}.items():
+        colours = {int(bands["horizon"].max()): PURPLE, 1: BLUE}
+        for horizon, colour in colours.items():
             label = t("Weeks ahead: {count}", count=horizon)
             chart.add_band(label, bands[bands["horizon"] == horizon], colour)
         truth = truth[truth["observed"] >= 0]
-        chart.add_marks(t("Reported"), truth["date"], truth["observed"])
+        # Between spaced-out origins a band only joins forecasts, so a dot outside it is no miss.
+        is_forecast = truth["date"].isin(bands.loc[bands["horizon"].isin(colours), "date"])
+        for label, weeks, colour in (
+            (t("Reported"), truth[is_forecast], INK),
+            (t("Other weeks"), truth[~is_forecast], PALE_GREY),
+        ):
+            chart.add_marks(label, weeks["date"], weeks["observed"], colour)
         # One wild upper bound must not flatten the rest.
         chart.ceiling = 2 * max(truth["observed"].max(), bands["q50"].median(), 1)
         yield chart

@@ -25,7 +25,7 @@ from sirbayes.report._html import (
 )
 from sirbayes.report._language import Language, language
 from sirbayes.report._style import save_figure
-from sirbayes.report._table import Cell, table
+from sirbayes.report._table import Cell, date_cell, table
 
 _MOST_CHARTED = 30
 _FEW_ORIGINS = 10
@@ -135,9 +135,6 @@ def _skill(t: Language, result: Backtest, folder: Path) -> Content:
 def _scores(
     t: Language, rows: pd.DataFrame, title: str, labels: list[str], *, sortable: bool = False
 ) -> Markup:
-    def share(value: float) -> Cell:
-        return Cell(t.percent(None if pd.isna(value) else value), value)
-
     columns = [t("Series"), title, t("Weeks scored"), t("Relative WIS"), t("Log scale")]
     columns += [t("In 50%"), t("In 95%"), t("Bias")]
     lines: list[list[Cell | str]] = [
@@ -146,8 +143,7 @@ def _scores(
             label,
             Cell(t.number(row["n"]), row["n"]),
             *(Cell(t.number(row[k], 2), row[k]) for k in ("relative_wis", "relative_log_wis")),
-            share(row["coverage_50"]),
-            share(row["coverage_95"]),
+            *(Cell(t.percent(row[k]), row[k]) for k in ("coverage_50", "coverage_95")),
             Cell(t.number(row["bias"], 2), row["bias"]),
         ]
         for label, row in zip(labels, rows.to_dict("records"), strict=True)
@@ -158,7 +154,7 @@ def _scores(
 def _image(drawn: Axes, path: Path, description: str) -> Markup:
     save_figure(drawn, path)
     source = "data:image/png;base64," + base64.b64encode(path.read_bytes()).decode()
-    return tag("figure", tag("img", src=source, alt=description))
+    return tag("figure.scroll", tag("img", src=source, alt=description))
 
 
 def _track_record(t: Language, result: Backtest) -> Markup:
@@ -175,10 +171,10 @@ def _track_record(t: Language, result: Backtest) -> Markup:
 
 
 def _problems(t: Language, summary: dict[str, Any]) -> Markup:
-    rows = [
+    rows: list[list[Cell | str]] = [
         [
             e["locality"],
-            t.date(e["date"]) if e["date"] else "",
+            date_cell(t, e["date"]),
             what,
             tag("span", e["reason"], lang="en"),
         ]

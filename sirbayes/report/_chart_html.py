@@ -103,12 +103,16 @@ class Frame:
         days, colour = layer.days, layer.colour
         dense = self.width > 400
         if isinstance(layer, Band):
+            quantiles = layer.quantiles
+            if len(days) == 1:  # it would have no width
+                days = days + np.array([-0.5, 0.5])
+                quantiles = {name: values.repeat(2) for name, values in quantiles.items()}
             for low, high, opacity in BANDS.values():
-                outline = np.append(layer.quantiles[low], layer.quantiles[high][::-1])
+                outline = np.append(quantiles[low], quantiles[high][::-1])
                 around = self.path(np.append(days, days[::-1]), outline)
                 yield tag("path", d=around, fill=colour, fill_opacity=opacity)
             if layer.median:
-                median = self.path(days, layer.quantiles["q50"])
+                median = self.path(days, quantiles["q50"])
                 yield tag("path", d=median, stroke=colour, stroke_width=1.5 if dense else 2)
         elif isinstance(layer, Line):
             yield tag(

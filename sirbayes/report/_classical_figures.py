@@ -13,8 +13,16 @@ from sirbayes.classical import ClassicalResult
 from sirbayes.classical._daily import as_daily, on_dates
 from sirbayes.data import Series
 from sirbayes.errors import ModelError
-from sirbayes.report import _style
-from sirbayes.report._style import axes_or_new, count_axis, date_axis, legend, new_axes, styled
+from sirbayes.report._palette import BLUE, DASHES, GREY, INK, METHOD_LINES, PALETTE, SKY
+from sirbayes.report._style import (
+    axes_or_new,
+    count_axis,
+    date_axis,
+    legend,
+    new_axes,
+    styled,
+    threshold_line,
+)
 
 # The panels of each method, named by their first variable. Those with no data are left out.
 _PANELS = {
@@ -76,14 +84,14 @@ def plot_classical(result: ClassicalResult, variable: str, ax: Axes | None = Non
 
     values = table[variable].dropna()
     if "active_window" in others:
-        ax.plot(values, color=_style.INK, label="Duration model")
+        ax.plot(values, color=INK, label="Duration model")
     elif others:
         label = "Data" if variable in _COUNT_LABELS else "Daily"
-        ax.plot(values, ".", color=_style.GREY, markersize=4, label=label)
+        ax.plot(values, ".", color=GREY, markersize=4, label=label)
     else:
-        _plot_line(ax, values, color=_style.BLUE)
+        _plot_line(ax, values, color=BLUE)
     for (name, label), color, dashes in zip(
-        others.items(), cycle(_style.PALETTE), cycle(_style.DASHES), strict=False
+        others.items(), cycle(PALETTE), cycle(DASHES), strict=False
     ):
         _plot_line(ax, table[name].dropna(), color=color, linestyle=dashes, label=label)
     if variable == "rt" and "rt_q025" in table:
@@ -100,7 +108,7 @@ def plot_classical(result: ClassicalResult, variable: str, ax: Axes | None = Non
         ax.set_ylabel(_RATE_LABELS.get(variable, variable))
         _limit_height(ax, [values])
     if variable in ("rt", "r0", "kappa"):
-        _style.threshold_line(ax, result.parameters["critical_kappa"] if variable == "kappa" else 1)
+        threshold_line(ax, result.parameters["critical_kappa"] if variable == "kappa" else 1)
     date_axis(ax)
     legend(ax)
     return ax
@@ -110,17 +118,17 @@ def plot_classical(result: ClassicalResult, variable: str, ax: Axes | None = Non
 def plot_classical_rt(results: Iterable[ClassicalResult], ax: Axes | None = None) -> Axes:
     """Draw the Rt of several methods on one date axis; smoothed, where a method offers that."""
     ax, drawn = axes_or_new(ax), []
-    spare_colors = cycle((_style.BLUE, _style.SKY, _style.INK))
+    spare_colors = cycle((BLUE, SKY, INK))
     for result in results:
         if "rt" in result.estimates:
             values = result.estimates.get("rt_smoothed", result.estimates["rt"]).dropna()
-            line = _style.METHOD_LINES.get(result.method)
+            line = METHOD_LINES.get(result.method)
             _plot_line(ax, values, **line or {"label": result.method, "color": next(spare_colors)})
             drawn.append(values)
     if not drawn:
         raise ModelError("None of these methods estimates Rt. Add cori or toyo-keizai.")
     _limit_height(ax, drawn)
-    _style.threshold_line(ax)
+    threshold_line(ax)
     ax.set_ylabel(_RATE_LABELS["rt"])
     date_axis(ax)
     legend(ax)
@@ -168,7 +176,7 @@ def plot_counts(series: Series) -> list[Axes]:
 
     axes = _grid(len(panels), series.locality)
     for (label, date, values), ax in zip(panels, axes, strict=True):
-        _plot_line(ax, pd.Series(values, date).dropna(), color=_style.BLUE)
+        _plot_line(ax, pd.Series(values, date).dropna(), color=BLUE)
         count_axis(ax, label)
         date_axis(ax)
     return axes
@@ -199,4 +207,4 @@ def _limit_height(ax: Axes, drawn: Sequence[pd.Series]) -> None:
     if ceiling > 0 and (beyond := int((values > ceiling).sum())):
         ax.set_ylim(0, ceiling)
         text = f"{beyond} off the scale, up to {values.max():.3g}"
-        ax.set_title(text, loc="right", fontsize=8, color=_style.GREY)
+        ax.set_title(text, loc="right", fontsize=8, color=GREY)

@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Iterator
-from itertools import cycle
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -12,11 +11,10 @@ from sirbayes.localities._forecasts import Answer
 from sirbayes.report._chart import Chart
 from sirbayes.report._chart_axes import draw_chart
 from sirbayes.report._language import Language
-from sirbayes.report._locality_charts import series_title
-from sirbayes.report._palette import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION
+from sirbayes.report._locality_charts import add_scenarios, series_title
+from sirbayes.report._palette import PURPLE
 from sirbayes.report._style import new_axes, styled
 
-_LOOKS = [(c, dash) for dash in ("--", ":", "-.") for c in (VERMILION, GREEN, ORANGE, BLUE, INK)]
 _CAPTION_WIDTH = 150  # characters
 
 
@@ -43,10 +41,9 @@ def forecast_charts(t: Language, answer: Answer) -> Iterator[Chart]:
 
 
 def _layered(chart: Chart, bands: pd.DataFrame, variable: str) -> Chart:
-    (_, baseline), *others = bands[bands["variable"] == variable].groupby("scenario", sort=False)
-    chart.add_band(scenario_name(chart.t, BASELINE), baseline, PURPLE)
-    for (scenario, rows), (colour, dash) in zip(others, cycle(_LOOKS)):
-        chart.add_line(str(scenario), rows["date"], rows["q50"], colour, dash)
+    rows = bands[bands["variable"] == variable]
+    chart.add_band(scenario_name(chart.t, BASELINE), rows[rows["scenario"] == BASELINE], PURPLE)
+    add_scenarios(chart, rows)
     return chart
 
 

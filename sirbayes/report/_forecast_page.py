@@ -1,6 +1,6 @@
 """The page of a forecast and its scenarios."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,8 @@ from sirbayes.forecasting._scenario_file import BASELINE
 from sirbayes.localities._forecasts import Answer
 from sirbayes.report import _html as html
 from sirbayes.report._chart_html import chart_html
+from sirbayes.report._details import detail_link, detail_page
+from sirbayes.report._details import detailed_localities as detailed_localities
 from sirbayes.report._forecast_figures import forecast_charts, forecast_figure, scenario_name
 from sirbayes.report._forecast_words import assumptions, threshold_name, variable_name
 from sirbayes.report._html import Content, section, tag
@@ -18,23 +20,14 @@ from sirbayes.report._language import MISSING, Language, language
 from sirbayes.report._overview import failures_section
 from sirbayes.report._small_print import assumptions_section
 from sirbayes.report._style import save_figure
-from sirbayes.report._table import Cell, table
+from sirbayes.report._table import Cell, date_cell, table
 from sirbayes.report._verdict import trend_words, warning_text
 
-_ALL_DETAILED_UP_TO = 60
-_DETAILED_IN_LARGE_RUNS = 12
 _MOST_FIGURES = 6
 _TESTED_DAYS = 28
 _EVERY_DIGIT = 15  # rounding a running total could take it below what is already reported
 
 type Summary = dict[str, Any]
-
-
-def detailed_localities(populations: Mapping[str, float]) -> list[str]:
-    """Those that get charts: all of them, or in a large run the most populous."""
-    if len(populations) <= _ALL_DETAILED_UP_TO:
-        return list(populations)
-    return sorted(populations, key=lambda name: -populations[name])[:_DETAILED_IN_LARGE_RUNS]
 
 
 def write_forecast_report(
@@ -213,17 +206,6 @@ def _many(t: Language, title: str, summary: Summary, answers: Mapping[str, Answe
     entries = summary["localities"]
     failed = {name: e["reason"] for name, e in entries.items() if e["status"] == "failed"}
     done = {name: entry for name, entry in entries.items() if name not in failed}
-    names = list(dict.fromkeys(name for entry in done.values() for name in _counted(entry)))
-    rows: list[list[Cell | str]] = [
-        [
-            tag("a", place, href=f"#{file_stem(place)}") if place in answers else place,
-            t.date(entry["end"]),
-            *(_band(t, entry["scenarios"][BASELINE]["total"].get(name)) for name in names),
-            _doubt(t, entry),
-        ]
-        for place, entry in done.items()
-    ]
-    columns = [t("Locality"), t("Up to"), *(variable_name(t, name) for name in names), t("Caution")]
     lead = t(
         "New counts in the baseline over {days} days: medians, with 90% intervals below.",
         days=summary["horizon"],
@@ -231,30 +213,42 @@ def _many(t: Language, title: str, summary: Summary, answers: Mapping[str, Answe
     if len(answers) < len(done):
         lead += " " + t("For a locality without a link, run: sirbayes forecast RUN --locality NAME")
     example = next(iter(done))
+    first, last = min(e["start"] for e in done.values()), max(e["end"] for e in done.values())
     overview = tag(
         "div.overview",
-        html.heading(t("Forecast"), title),
-        section(t("Each locality"), tag("p.aside", lead), table(t, columns, rows, sortable=True)),
+        html.heading(t("Forecast"), title, t.span(t.date(first), t.date(last))),
+        section(t("Each locality"), tag("p.aside", lead), _totals(t, done, answers)),
         failures_section(t, failed),
         _assumed(t, done[example], t("As applied to {locality}:", locality=example)),
     )
-    back = tag("p.back", tag("a", "← ", t("All localities"), href="#"))
     details = (
-        tag(
-            "article.detail",
-            back,
-            _one(t, name, answer, summary["horizon"]),
-            back,
-            id=file_stem(name),
-        )
+        detail_page(t, name, _one(t, name, answer, summary["horizon"]))
         for name, answer in answers.items()
     )
     return [overview, details]
 
 
-def _doubt(t: Language, summary: Summary) -> str:
-    words = trend_words(t)
-    return next((words[w["kind"]][1] for w in summary["warnings"] if w["kind"] in words), "")
+def _totals(t: Language, entries: Mapping[str, Summary], detailed: Container[str]) -> Markup:
+    names = list(dict.fromkeys(name for entry in entries.values() for name in _counted(entry)))
+    show_ends = len({entry["end"] for entry in entries.values()}) > 1
+    rows = []
+    for place, entry in entries.items():
+        totals, end = entry["scenarios"][BASELINE]["total"], entry["end"]
+        # A doubt goes under the name, because a phone shows only the first columns.
+        label = html.joined(detail_link(place) if place in detailed else place, _doubt(t, entry))
+        row: list[Cell | str] = [label, *(_band(t, totals.get(name)) for name in names)]
+        rows.append(row + [date_cell(t, end)] * show_ends)
+    columns = [t("Locality"), *(variable_name(t, name) for name in names)]
+    return table(t, columns + [t("Up to")] * show_ends, rows, sortable=True)
+
+
+def _doubt(t: Language, summary: Summary) -> Markup | None:
+    """The gravest doubt about a fit, if there is any."""
+    kinds = {warning["kind"] for warning in summary["warnings"]}
+    for kind, (tone, label, _) in reversed(trend_words(t).items()):
+        if kind in kinds:
+            return tag("div", tag(f"span.trend.{tone}", label))
+    return None
 
 
 def _counted(summary: Summary) -> list[str]:

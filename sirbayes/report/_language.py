@@ -50,7 +50,9 @@ class Language:
         return self._localised(text.rstrip("0").rstrip(".") if "." in text else text)
 
     def percent(self, share: float | None, decimals: int = 0) -> str:
-        return MISSING if share is None else f"{self.number(100 * share, decimals)}%"
+        if share is None or not math.isfinite(share):
+            return MISSING
+        return f"{self.number(100 * share, decimals)}%"
 
     def chance(self, probability: float) -> str:
         """A probability, never rounded to certainty."""

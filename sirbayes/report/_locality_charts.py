@@ -1,5 +1,6 @@
 """The charts of one locality, for its page and for the Matplotlib functions alike."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,21 @@ import pandas as pd
 from sirbayes.data._series import DAY
 from sirbayes.report._chart import Chart
 from sirbayes.report._language import Language
-from sirbayes.report._palette import BLUE, GREEN, INK, METHOD_LINES, ORANGE, PURPLE, VERMILION
+from sirbayes.report._palette import (
+    BLUE,
+    INK,
+    METHOD_LINES,
+    ORANGE,
+    PURPLE,
+    SCENARIO_LINES,
+    VERMILION,
+)
 from sirbayes.report._results import Reports, Results
 from sirbayes.report._verdict import trend, trend_words
 
 RECENT_DAYS = 84
 _DAYS_BEFORE_FORECAST = 42
 _WEEKDAYS_VISIBLE_FOR = 200  # days
-_SCENARIO_COLOURS = (VERMILION, GREEN, ORANGE, INK)
 
 
 def series_title(t: Language, name: str) -> str:
@@ -73,12 +81,16 @@ def forecast_chart(t: Language, results: Results, name: str) -> Chart:
     chart.add_band(t("Forecast"), results.ahead(name), PURPLE)
     if len(results.forecast):
         rows = results.forecast[results.forecast["variable"] == name]
-        others = rows[rows["scenario"] != "baseline"].groupby("scenario", sort=False)
-        for k, (scenario, part) in enumerate(others):
-            colour, dash = _SCENARIO_COLOURS[k % 4], ("--", ":", "-.")[k // 4 % 3]
-            chart.add_line(str(scenario), part["date"], part["q50"], colour, dash)
+        add_scenarios(chart, rows)
     add_reports(chart, results.reports[name], results.end - (len(recent) - 1) * DAY)
     return chart
+
+
+def add_scenarios(chart: Chart, bands: pd.DataFrame) -> None:
+    """Add the median of each scenario but the baseline, from the bands of one variable."""
+    others = bands[bands["scenario"] != "baseline"].groupby("scenario", sort=False)
+    for (scenario, rows), (colour, dash) in zip(others, cycle(SCENARIO_LINES)):
+        chart.add_line(str(scenario), rows["date"], rows["q50"], colour, dash)
 
 
 def add_reports(chart: Chart, reports: Reports, first: np.datetime64) -> None:

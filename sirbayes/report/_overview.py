@@ -1,15 +1,16 @@
 """What a page says about many localities at once."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 from markupsafe import Markup
 
+from sirbayes.report._details import detail_link
 from sirbayes.report._html import Content, answer, folded, key_figures, notice, section, tag
 from sirbayes.report._language import MISSING, Language
 from sirbayes.report._results import Results
 from sirbayes.report._side_by_side import interval_rows, rt_strips
-from sirbayes.report._table import Cell, table
+from sirbayes.report._table import Cell, date_cell, table
 from sirbayes.report._verdict import (
     LIKELY,
     SURE,
@@ -93,9 +94,9 @@ def _some(t: Language, names: list[str]) -> str:
 
 
 def overview_table(
-    t: Language, summaries: Mapping[str, Summary], anchors: Mapping[str, str]
+    t: Language, summaries: Mapping[str, Summary], detailed: Container[str]
 ) -> Content:
-    """Every locality, those that are surely growing first. `anchors` link names to their pages."""
+    """Every locality, those that are surely growing first. The `detailed` link to their pages."""
     words = trend_words(t)
     ranks = {state: rank for rank, state in enumerate(words)}
     labels = {state: tag(f"span.trend.{tone}", label) for state, (tone, label, _) in words.items()}
@@ -108,13 +109,12 @@ def overview_table(
         numbers = (
             _numbers(t, summary["current"]) if has_current_rt(summary) else [Cell(MISSING)] * 3
         )
-        row = [tag("a", name, href=f"#{anchors[name]}") if name in anchors else name]
-        cells: list[Cell | str] = [*row, labels[state], *numbers]
+        place = detail_link(name) if name in detailed else name
+        cells: list[Cell | str] = [place, labels[state], *numbers]
         if show_people:
             cells.append(Cell(t.number(summary.get("population")), summary.get("population")))
         if show_ends:
-            end = summary.get("end")
-            cells.append(Cell(t.date(end), int(end.replace("-", ""))) if end else Cell(MISSING))
+            cells.append(date_cell(t, summary.get("end")))
         ordered.append((ranks[state], -(numbers[0].order or 0), cells))
     ordered.sort(key=lambda entry: entry[:2])
     columns = [t("Locality"), t("Trend"), t("Rt (90%)"), t("Chance of growth"), t("In a week")]
@@ -140,14 +140,12 @@ def _numbers(t: Language, current: Summary) -> list[Cell]:
     ]
 
 
-def overview_figures(
-    t: Language, results: Sequence[Results], anchors: Mapping[str, str]
-) -> Content:
+def overview_figures(t: Language, results: Sequence[Results]) -> Content:
     """Latest Rt and Rt over time, for those of `results` whose fits are not in doubt."""
     words = trend_words(t)
     sound = [each for each in results if words[trend(each.summary)][0] != "unreliable"]
     sound.sort(key=lambda each: -each.summary["current"]["rt"]["q50"])
-    named = [(tag("a", r.locality, href=f"#{anchors[r.locality]}"), r) for r in sound]
+    named = [(detail_link(each.locality), each) for each in sound]
     latest = [
         (name, each.summary["current"]["rt"])
         for name, each in named

@@ -5,8 +5,14 @@ from typing import Any
 # The palette of Okabe and Ito, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, INK, GREY = "#CC79A7", "#56B4E9", "#222222", "#777777"
+PALE_GREY = "#A5ACB5"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK)
 DASHES = ("-", "--", "-.", ":")
+
+# The colour and dashes of each scenario after the baseline, which is purple.
+SCENARIO_LINES = [
+    (colour, dash) for dash in ("--", ":", "-.") for colour in (VERMILION, GREEN, ORANGE, BLUE, INK)
+]
 
 # Blue is kept for the posterior, over which these are drawn.
 METHOD_LINES: dict[str, dict[str, Any]] = {

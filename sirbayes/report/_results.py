@@ -1,6 +1,7 @@
 """One locality's results, whether they come from a run folder or from a fit in memory."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -10,6 +11,7 @@ import pandas as pd
 
 from sirbayes.data._repair import repair
 from sirbayes.data._series import DAY, Counts
+from sirbayes.errors import DataError
 
 if TYPE_CHECKING:
     from sirbayes.fits import Fit
@@ -60,11 +62,17 @@ class Results:
     @classmethod
     def of_run(cls, run: "Run", locality: str) -> Self:
         summary, observed = run.summary["localities"][locality], run.observed(locality)
+        spec = run.summary["spec"]
         counts = {name: _counts(observed, name, summary) for name in summary["series"]}
+        # Without repair no gap is noted, and only the fit knows what a report after one covers.
+        unrepaired = (each for name, each in counts.items() if not spec[name]["repair"])
+        if any(each.days.max() > 1 for each in unrepaired):
+            with suppress(DataError):  # the rest of the page needs no fit file
+                counts = run.fit(locality).data.counts
         return cls(
             locality,
             summary,
-            run.summary["spec"],
+            spec,
             counts,
             run.estimates(locality),
             run.forecast(locality),

@@ -7,6 +7,7 @@ from markupsafe import Markup
 
 from sirbayes._text import file_stem
 from sirbayes.localities import Run, open_run
+from sirbayes.report._details import detail_page, detailed_localities
 from sirbayes.report._html import Content, heading, section, tag, write_page
 from sirbayes.report._language import Language, language
 from sirbayes.report._locality_page import failure_parts, locality_parts
@@ -18,10 +19,6 @@ from sirbayes.report._overview import (
 )
 from sirbayes.report._results import Results
 from sirbayes.report._small_print import assumptions_section
-
-# Each locality's own page adds about 0.2 MB. A run with more shows only its most populous.
-_ALL_DETAILED_UP_TO = 60
-_DETAILED_IN_LARGE_RUNS = 12
 
 
 def write_report(
@@ -52,12 +49,9 @@ def write_report(
     return path
 
 
-def detailed_localities(run: Run) -> list[str]:
-    names, summaries = run.localities, run.summary["localities"]
-    if len(names) <= _ALL_DETAILED_UP_TO:
-        return names
-    names.sort(key=lambda name: -(summaries[name]["population"] or 0))
-    return names[:_DETAILED_IN_LARGE_RUNS]
+def detailed_in(run: Run) -> list[str]:
+    summaries = run.summary["localities"]
+    return detailed_localities({name: summaries[name]["population"] for name in run.localities})
 
 
 def _one(t: Language, run: Run, name: str) -> Content:
@@ -69,8 +63,7 @@ def _one(t: Language, run: Run, name: str) -> Content:
 
 def _many(t: Language, run: Run, title: str) -> Content:
     summaries, fitted = run.summary["localities"], run.localities
-    results = [Results.of_run(run, name) for name in detailed_localities(run)]
-    anchors = {each.locality: file_stem(each.locality) for each in results}
+    results = [Results.of_run(run, name) for name in detailed_in(run)]
     if len(results) == len(fitted):
         hint = t("Choose a name for its own report, or a heading to sort by it.")
     else:
@@ -82,7 +75,6 @@ def _many(t: Language, run: Run, title: str) -> Content:
     last = max((summaries[name]["end"] for name in fitted), default=None)
     series = list({stream for name in fitted for stream in summaries[name]["series"]})
     pooled = bool(run.summary.get("pool"))
-    back = tag("p.back", tag("a", "← ", t("All localities"), href="#"))
     overview = tag(
         "div.overview",
         heading(t("Epidemic report"), title, last and t("Data to {date}", date=t.date(last))),
@@ -90,21 +82,18 @@ def _many(t: Language, run: Run, title: str) -> Content:
         section(
             t("Each locality"),
             tag("p.aside.hint", hint) if fitted else None,
-            overview_table(t, summaries, anchors),
+            overview_table(t, summaries, {each.locality for each in results}),
         ),
         section(
             t("Side by side")
             if len(results) == len(fitted)
             else t("The most populous, side by side"),
-            overview_figures(t, results, anchors),
+            overview_figures(t, results),
         ),
         failures_section(t, run.failed),
         assumptions_section(t, run.summary["spec"], series, pooled=pooled) if fitted else None,
     )
-    details = (
-        tag("article.detail", back, locality_parts(t, each), back, id=anchors[each.locality])
-        for each in results
-    )
+    details = (detail_page(t, each.locality, locality_parts(t, each)) for each in results)
     return [overview, details]
 
 

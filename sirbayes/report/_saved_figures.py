@@ -9,7 +9,7 @@ from sirbayes.localities import open_run
 from sirbayes.report._fit_figures import every_figure
 from sirbayes.report._language import language
 from sirbayes.report._results import Results
-from sirbayes.report._run_report import detailed_localities
+from sirbayes.report._run_report import detailed_in
 from sirbayes.report._style import save_figure
 
 
@@ -18,7 +18,7 @@ def save_run_figures(
 ) -> list[Path]:
     """Write the figures of the localities that the page shows into figures/, and list them."""
     t, run = language(lang), open_run(run_folder)
-    names = [n for n in run.localities if n == locality] if locality else detailed_localities(run)
+    names = [n for n in run.localities if n == locality] if locality else detailed_in(run)
     saved = []
     with output_folder(run.path / "figures") as staging:
         for name in names:

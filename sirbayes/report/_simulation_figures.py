@@ -11,17 +11,25 @@ from matplotlib.axes import Axes
 from sirbayes._text import did_you_mean
 from sirbayes.dynamics import Simulation, SirAnalysis, Trajectory
 from sirbayes.errors import ModelError
-from sirbayes.report import _style
-from sirbayes.report._style import axes_or_new, count_axis, legend, new_axes, styled
+from sirbayes.report._palette import BLUE, DASHES, GREEN, GREY, INK, ORANGE, PALETTE, VERMILION
+from sirbayes.report._style import (
+    axes_or_new,
+    count_axis,
+    legend,
+    log_axis,
+    new_axes,
+    styled,
+    threshold_line,
+)
 
 type Runs = Simulation | Trajectory | Iterable[Trajectory]
 
 _COMPARTMENT_LINES: dict[str, dict[str, Any]] = {
-    "susceptible": {"color": _style.BLUE},
-    "exposed": {"color": _style.ORANGE},
-    "infected": {"color": _style.VERMILION, "linewidth": 2.2},
-    "removed": {"color": _style.GREEN},
-    "dead": {"color": _style.INK},
+    "susceptible": {"color": BLUE},
+    "exposed": {"color": ORANGE},
+    "infected": {"color": VERMILION, "linewidth": 2.2},
+    "removed": {"color": GREEN},
+    "dead": {"color": INK},
 }
 _MOST_PANELS = 12
 _MOST_LEGEND_ENTRIES = 16
@@ -39,7 +47,7 @@ def plot_compartments(run: Trajectory, ax: Axes | None = None) -> Axes:
     if 0 < run.peak_infected < ax.dataLim.ymax / 15:
         zoom = 10 ** int(np.log10(ax.dataLim.ymax / run.peak_infected))
         label = f"Infected × {zoom:,}"
-        ax.plot(table["day"], zoom * table["infected"], ":", color=_style.VERMILION, label=label)
+        ax.plot(table["day"], zoom * table["infected"], ":", color=VERMILION, label=label)
     if run.analysis:
         final = {"removed": run.analysis.final_removed() + run.settings["initial_removed"]}
         if not dwarfed:
@@ -70,7 +78,7 @@ def plot_scenarios(runs: Runs, variable: str = "infected", ax: Axes | None = Non
     if variable in ("r0", "rt", "beta"):
         ax.set_ylabel({"r0": "r0", "rt": "Rt", "beta": "β (per day)"}[variable])
         if variable != "beta":
-            _style.threshold_line(ax)
+            threshold_line(ax)
         if ax.dataLim.ymax > 30:  # a runaway trend would squash the rest
             ax.set_yscale("symlog", linthresh=1)
             ax.set_ylim(min(ax.dataLim.ymin, 0) - 0.1, 1.5 * ax.dataLim.ymax)
@@ -78,7 +86,7 @@ def plot_scenarios(runs: Runs, variable: str = "infected", ax: Axes | None = Non
     elif variable == "error":
         ax.set_ylabel("Error against the adaptive solver (persons)")
         if any((run.table["error"] > 0).any() for run in having):
-            _style.log_axis(ax)
+            log_axis(ax)
     else:
         count_axis(ax, f"{variable.replace('_', ' ').capitalize()} (persons)")
     if len(having) <= _MOST_LEGEND_ENTRIES:
@@ -99,10 +107,10 @@ def plot_phase_plane(runs: Runs, ax: Axes | None = None) -> Axes:
         if run.analysis and run.analysis.reproduction_number > 1:
             ax.plot(run.analysis.peak_infected, run.analysis.threshold, marker="D", **mark)
     for marker, label in (("o", "Start"), ("D", "Peak (I max, ρ)"), ("s", "End")):
-        ax.plot([], [], marker, color=_style.GREY, label=label)
+        ax.plot([], [], marker, color=GREY, label=label)
     for i, people in enumerate({run.settings["population"] for run in runs}):
         label = "" if i else "S + I = N"
-        ax.plot([0, people], [people, 0], color=_style.GREY, linewidth=0.8, label=label)
+        ax.plot([0, people], [people, 0], color=GREY, linewidth=0.8, label=label)
     count_axis(ax, "Infected (persons)", axis="x")
     count_axis(ax, "Susceptible (persons)")
     if len(runs) <= _MOST_LEGEND_ENTRIES:
@@ -120,7 +128,7 @@ def plot_reduced_ode(analysis: SirAnalysis, days: float, ax: Axes | None = None)
     if analysis.infected:
         label = "Kermack–McKendrick" + ("" if analysis._is_small() else " (out of its range)")
         approximate = analysis._second_order().cumulative(table["day"])
-        ax.plot(table["day"], approximate, ":", color=_style.GREEN, label=label)
+        ax.plot(table["day"], approximate, ":", color=GREEN, label=label)
     ax.set_xlabel("Day")
     count_axis(ax, "Persons")
     legend(ax)
@@ -205,7 +213,7 @@ def _lines() -> Iterator[dict[str, Any]]:
     index = 0
     while True:
         yield {
-            "color": _style.PALETTE[index % len(_style.PALETTE)],
-            "linestyle": _style.DASHES[index % len(_style.DASHES)],
+            "color": PALETTE[index % len(PALETTE)],
+            "linestyle": DASHES[index % len(DASHES)],
         }
         index += 1

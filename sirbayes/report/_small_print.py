@@ -20,6 +20,9 @@ _LEAST_COVERAGE = 0.8  # of the 90% interval
 def data_section(t: Language, summary: Summary, spec: dict[str, Any]) -> Markup:
     notes = summary["data_notes"]
     actions = Counter(note["action"] for note in notes)
+    is_repaired = all(spec[name]["repair"] for name in summary["series"])
+    unrepaired = t("Repair was turned off, so backlogs and days without a report may bend Rt.")
+    lead = None
     if notes:
         lead = t(
             "Backlogs, corrections and days without a report would bend Rt if taken at face value. "
@@ -27,10 +30,8 @@ def data_section(t: Language, summary: Summary, spec: dict[str, Any]) -> Markup:
             merged=t.number(actions["merged"]),
             left_out=t.number(actions["left-out"]),
         )
-    elif all(spec[name]["repair"] for name in summary["series"]):
+    elif is_repaired:
         lead = t("No backlog or correction was found. Every report was used as it is.")
-    else:
-        lead = t("Repair was turned off, so backlogs and days without a report may bend Rt.")
     rows = [[t.date(n["date"]), series_title(t, n["series"]), *_note_words(t, n)] for n in notes]
     listing = table(t, [t("Date"), t("Series"), t("Found"), t("Done")], rows[::-1])
     if len(notes) > _NOTES_UNFOLDED:
@@ -38,7 +39,8 @@ def data_section(t: Language, summary: Summary, spec: dict[str, Any]) -> Markup:
     reading = summary["reading"]
     return section(
         t("What was done to the data"),
-        tag("p", lead),
+        None if is_repaired else tag("p", unrepaired),
+        lead and tag("p", lead),
         bullets(data_remarks(t, summary)),
         listing if notes else None,
         folded(t("How the input was read"), tag("p", reading, lang="en")) if reading else None,

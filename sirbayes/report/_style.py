@@ -16,18 +16,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from sirbayes._output import atomic_file
 from sirbayes.errors import OutputError
-from sirbayes.report._palette import (  # noqa: F401 (figure modules take their colours from here)
-    BLUE,
-    DASHES,
-    GREEN,
-    GREY,
-    INK,
-    METHOD_LINES,
-    ORANGE,
-    PALETTE,
-    SKY,
-    VERMILION,
-)
+from sirbayes.report._palette import GREY, INK, PALETTE
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 

@@ -20,6 +20,11 @@ class Cell:
     note: str = ""
 
 
+def date_cell(t: Language, date: str | None) -> Cell:
+    """An ISO date, which sorts by time and not by its spelling."""
+    return Cell(t.date(date), int(date.replace("-", ""))) if date else Cell(MISSING)
+
+
 def table(
     t: Language,
     columns: Sequence[str],

@@ -1,11 +1,22 @@
 """The pages in headless Chromium. The `visit` fixture fails on any request or console message."""
 
+import pandas as pd
 import pytest
+from click.testing import CliRunner
+from outbreaks import wave
 
 import sirbayes as sb
+from sirbayes.cli import main
 from sirbayes.report import write_report
 
 OVERFLOW = "document.documentElement.scrollWidth - innerWidth"
+HIDDEN_WIDTHS = "(boxes) => boxes.map((box) => box.scrollWidth - box.clientWidth)"
+
+
+def page_of(*arguments, out):
+    result = CliRunner().invoke(main, [*map(str, arguments), "--workers=1", f"--out={out}"])
+    assert result.exit_code in (0, 3), result.output
+    return out / "report.html"
 
 
 def names_in(page):
@@ -131,3 +142,42 @@ def test_print_keeps_the_charts_and_drops_the_controls(visit, many_run):
     assert page.evaluate(OVERFLOW) == 0
     page.get_by_role("link", name="Água Boa").first.click()
     assert page.locator(".plot:visible").count() == 8
+
+
+def test_a_forecast_with_scenarios_fits_a_phone_and_reads_out_its_weeks(visit, one_run, tmp_path):
+    page = visit(page_of("forecast", one_run, "--scenario=interventions", out=tmp_path), width=390)
+    assert page.evaluate(OVERFLOW) == 0
+    assert set(page.locator(".scroll").evaluate_all(HIDDEN_WIDTHS)) == {0}
+    page.locator(".plot").first.press("ArrowRight")
+    weekly = pd.read_csv(tmp_path / "weekly.csv").query("variable == 'cases'")
+    text = page.locator(".readout").inner_text()
+    for scenario, median in weekly.groupby("scenario")["q50"].last().items():
+        assert f"{scenario}: {float(f'{median:.3g}'):,g}" in text.lower()
+
+
+def test_a_doubt_about_a_forecast_is_beside_the_name(visit, run_of, tmp_path):
+    table = wave(days=60).table
+    few = table.assign(
+        locality="Hamlet", new_cases=[1, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 6, new_deaths=0
+    )
+    run = run_of(pd.concat([table.assign(locality="<b>City"), few]))
+    page = visit(page_of("forecast", run, "--lang=pt", out=tmp_path), width=390)
+    city, hamlet = names_in(page)
+    assert city == "<b>City" and hamlet.startswith("Hamlet\nPoucos")
+    assert set(page.locator(".scroll").evaluate_all(HIDDEN_WIDTHS)) == {0}
+    page.get_by_role("link", name="<b>City").click()
+    assert page.locator("h1:visible").inner_text() == "<b>City"
+    assert page.evaluate(OVERFLOW) == 0
+
+
+def test_a_backtest_is_legible_on_a_phone_even_with_one_origin(visit, tmp_path):
+    wave(days=84).table.to_csv(file := tmp_path / "town.csv", index=False)
+    options = ["--last-origin=2021-02-21", "--origins=1", "--seed=1"]
+    page = visit(page_of("backtest", file, *options, out=tmp_path / "skill"), width=390)
+    assert page.evaluate(OVERFLOW) == 0
+    assert page.locator("img").first.bounding_box()["width"] > 700
+    plot = page.locator(".plot").first
+    assert plot.locator("path[fill]").first.evaluate("(band) => band.getBBox().width") > 0
+    # Only the weeks one and four ahead are drawn, so only their dots can be misses.
+    scored, _ = (dots.get_attribute("d") for dots in plot.locator(".dots").all())
+    assert scored.count("M") == 2

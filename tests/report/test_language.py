@@ -41,6 +41,7 @@ def test_every_sentence_is_translated_with_the_same_blanks():
         ("rounded", (0.01234,), "0.012", "0,012"),
         ("rounded", (9.96,), "10", "10"),
         ("percent", (-0.27,), "−27%", "−27%"),
+        ("percent", (float("nan"),), "–", "–"),
         ("chance", (0.996,), "over 99%", "mais de 99%"),
         ("chance", (0,), "under 1%", "menos de 1%"),
         ("date", ("2021-02-03",), "3 Feb 2021", "3 fev 2021"),

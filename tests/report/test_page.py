@@ -127,6 +127,18 @@ def test_reports_are_drawn_as_the_model_read_them(one_run, untidy_table, fit):
     pd.testing.assert_frame_equal(reports.kept, Results.of_fit(fit).reports["cases"].kept)
 
 
+@pytest.mark.parametrize("is_cumulative", [False, True])
+def test_without_repair_a_report_after_a_gap_covers_its_own_days(run_of, is_cumulative):
+    table = wave(days=60).table.assign(locality="A")
+    table.loc[30, "new_deaths"] = 5000
+    if is_cumulative:
+        table["cases"] = table.pop("new_cases").cumsum()
+    run = run_of(table.drop(index=[40, 41]), settings={"cases.repair": False})
+    kept = Results.of_run(sb.open_run(run), "A").reports["cases"].kept
+    assert kept["days"].max() == (3 if is_cumulative else 1)
+    assert "Repair was turned off" in text_of(run)  # though the deaths were repaired
+
+
 def test_weekly_totals_are_drawn_as_daily_averages(run_of):
     daily = wave(days=140).table.set_index("date")
     weekly = daily[["new_cases"]].resample("W").sum().reset_index()
