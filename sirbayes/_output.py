@@ -1,9 +1,12 @@
 """Writing results so that a crash, a kill or a full disk leaves earlier results intact."""
 
+import errno
 import json
 import os
 import re
 import shutil
+import signal
+import threading
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -23,6 +26,28 @@ _COMPLETE = ".complete"  # a finished set of results that is being moved into pl
 _REPLACED = ".replaced"
 _RETIRED = ".retired"  # lists what the new results make obsolete
 
+# A file that tells whose results a folder holds. The first match counts: a run has classical.csv.
+_MARKS = {
+    "estimates.csv": "fit",
+    "observed.csv": "fit",
+    "hubverse.csv": "forecast",
+    "comparison.csv": "compare",
+    "skill.csv": "backtest",
+    "trajectory.csv": "simulate",
+    "classical.csv": "classic",
+}
+_FIXES = {
+    errno.ENOSPC: "Free some space, or write to another disk.",
+    errno.EDQUOT: "Free some space, or write to another disk.",
+    errno.EFBIG: "Raise the limit on file size (ulimit -f), or write to another disk.",
+    errno.ENOENT: "Create its folder first.",
+    errno.EEXIST: "A file is in the way; choose another name.",
+    errno.ENOTDIR: "A file is in the way; choose another name.",
+    errno.EISDIR: "Give the name of a file.",
+}
+
+published: list[Path] = []  # so that the message after an interrupt can say what is in place
+
 
 @contextmanager
 def _explained(path: Path) -> Iterator[None]:
@@ -31,18 +56,39 @@ def _explained(path: Path) -> Iterator[None]:
     except OutputError:
         raise
     except OSError as error:
+        shown = Path(*(part for part in path.parts if part != _STAGING))
+        fix = _FIXES.get(error.errno or 0, "Choose a place that you can write to.")
         raise OutputError(
-            f"Cannot write {path}: {error.strerror or error}. Earlier results are untouched. "
-            "Free some space or choose a place that you can write to."
+            f"Cannot write {shown}: {error.strerror or error}. Earlier results are untouched. {fix}"
         ) from error
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and SIGTERM until the block ends."""
+    held: list[int] = []
+    handlers = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if signal.getsignal(number) is not None:  # one set outside Python cannot be restored
+                handlers[number] = signal.signal(number, lambda got, _: held.append(got))
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if held:
+            signal.raise_signal(held[0])
 
 
 @contextmanager
 def atomic_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path with the same suffix; on success it replaces `path`."""
     path = Path(path)
-    temporary = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    temporary = path.parent / f".{uuid.uuid4().hex}{path.suffix}"
     with _explained(path):
+        if path.is_dir():
+            raise OSError(errno.EISDIR, "It is a folder")
         try:
             yield temporary
             temporary.replace(path)
@@ -52,45 +98,64 @@ def atomic_file(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 @contextmanager
-def output_folder(out: str | os.PathLike[str]) -> Iterator[Path]:
+def output_folder(out: str | os.PathLike[str], command: str | None = None) -> Iterator[Path]:
     """Lock `out` and yield an empty staging folder; on success its entries move into `out`.
 
-    Each staged file or folder replaces the one of its name; anything else in `out` stays.
+    Each staged file or folder replaces the one of its name; anything else in `out` stays. A folder
+    with another command's results is refused: before the work, if `command` names this one.
     """
     out = Path(out)
     with _explained(out):
         out.mkdir(parents=True, exist_ok=True)
         with _locked(out):
             _publish(out)
+            _refuse_to_mix(out, command)
             staging = out / _STAGING
             shutil.rmtree(staging, ignore_errors=True)
-            staging.mkdir()
             try:
+                staging.mkdir()
                 yield staging
-                _spare_other_work(out, staging)
-                staging.rename(out / _COMPLETE)
+                _refuse_to_mix(out, _command_of(staging))
+                _spare_the_users_work(out, staging)
+                (staging / _REPLACED).mkdir()  # now, because the disk may be full
+                with _uninterrupted():
+                    staging.rename(out / _COMPLETE)
+                    _publish(out)
+                    published.append(out)
             finally:
                 shutil.rmtree(staging, ignore_errors=True)
-                _publish(out)
 
 
-def _spare_other_work(out: Path, staging: Path) -> None:
-    """Refuse to replace a run's summary with another command's, or a folder of the user's."""
-    if (out / "summary.json").exists():
-        is_run = (out / "fits").is_dir() and not (staging / "fits").is_dir()
-        if is_run and (staging / "summary.json").exists():
-            raise OutputError(
-                f"{out} is a run folder, whose summary.json these results would replace. "
-                "Pass another --out."
-            )
+def _command_of(folder: Path) -> str | None:
+    if not (folder / "summary.json").exists():
+        return None
+    return next((command for name, command in _MARKS.items() if (folder / name).exists()), None)
+
+
+def _refuse_to_mix(out: Path, command: str | None) -> None:
+    earlier = _command_of(out)
+    if command and earlier and command != earlier:
+        what = "is a run folder" if earlier == "fit" else f"holds results of `sirbayes {earlier}`"
+        raise OutputError(
+            f"{out} {what}, whose summary.json these results would replace. Pass another --out."
+        )
+
+
+def _spare_the_users_work(out: Path, staging: Path) -> None:
+    """In a folder without earlier results, a summary or a subfolder is someone else's."""
+    if _command_of(out):
         return
     for entry in staging.iterdir():
         target = out / entry.name
-        if target.is_dir() and any(target.iterdir()):
+        if any(target.iterdir()) if target.is_dir() else _is_foreign_summary(target):
             raise OutputError(
                 f"{target} would be replaced, but sirbayes did not write it. Move it, or pass "
                 "another --out."
             )
+
+
+def _is_foreign_summary(file: Path) -> bool:
+    return file.name == "summary.json" and file.exists() and b'"format"' not in file.read_bytes()
 
 
 def retire(staging: Path, *names: str) -> None:
@@ -102,14 +167,15 @@ def retire(staging: Path, *names: str) -> None:
 def finish_publishing(out: Path) -> None:
     """Complete the move of a run that was killed after computing all of its results."""
     if (out / _COMPLETE).is_dir():
-        with _explained(out), _locked(out):
+        # A live run holds the lock only for the moment that the move takes.
+        with _explained(out), _locked(out, seconds=10):
             _publish(out)
 
 
 @contextmanager
-def _locked(out: Path) -> Iterator[None]:
+def _locked(out: Path, seconds: float = 0) -> Iterator[None]:
     try:
-        held = FileLock(out / ".lock").acquire(timeout=0)
+        held = FileLock(out / ".lock").acquire(timeout=seconds)
     except Timeout:
         raise OutputError(
             f"Another sirbayes run is writing to {out}. Wait for it, or pass another --out."
@@ -122,21 +188,19 @@ def _publish(out: Path) -> None:
     complete = out / _COMPLETE
     if not complete.is_dir():
         return
-    replaced = out / _REPLACED
+    replaced, retired = complete / _REPLACED, complete / _RETIRED
     replaced.mkdir(exist_ok=True)
-    if (retired := complete / _RETIRED).exists():
-        for entry in list(out.iterdir()):
-            if entry.name in retired.read_text().splitlines():
-                entry.rename(replaced / uuid.uuid4().hex)
-        retired.unlink()
-    # summary.json goes last: a reader that sees the new one sees the files it describes.
-    for entry in sorted(complete.iterdir(), key=lambda entry: entry.name == "summary.json"):
-        target = out / entry.name
-        if target.is_dir() or (entry.is_dir() and target.exists()):
-            target.rename(replaced / uuid.uuid4().hex)
-        entry.replace(target)
-    complete.rmdir()
-    shutil.rmtree(replaced, ignore_errors=True)
+    new = {entry.name for entry in complete.iterdir()} - {_REPLACED, _RETIRED}
+    old = new | set(retired.read_text().splitlines() if retired.exists() else ())
+    # All of the old goes before any of the new comes, so even a kill leaves no mixture; and
+    # summary.json is there only while all that it describes is.
+    for entry in sorted(out.iterdir(), key=lambda entry: entry.name != "summary.json"):
+        if entry.name in old:
+            entry.rename(replaced / uuid.uuid4().hex)
+    retired.unlink(missing_ok=True)
+    for name in sorted(new, key=lambda name: name == "summary.json"):
+        (complete / name).replace(out / name)
+    shutil.rmtree(complete, ignore_errors=True)
 
 
 def csv_text(table: "pd.DataFrame", *, header: bool = True, digits: int = 10) -> str:

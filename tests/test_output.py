@@ -1,7 +1,9 @@
 import csv
 import errno
 import io
+import itertools
 import json
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -54,22 +56,47 @@ def test_an_interrupt_or_a_full_disk_leaves_earlier_results(tmp_path, fault, rai
     assert not (tmp_path / ".staging").exists()
 
 
-@pytest.mark.parametrize("moves_made", range(3))
-def test_a_kill_while_publishing_is_completed_by_the_next_reader(tmp_path, monkeypatch, moves_made):
-    publish(tmp_path, "old")
-    move, allowed = Path.replace, iter(range(moves_made))
+def before_each_move(patch, action):
+    for name in ("rename", "replace"):
 
-    def dying_move(source, target):
-        if next(allowed, None) is None:
+        def move(source, target, real=getattr(Path, name)):  # noqa: B008
+            action()
+            return real(source, target)
+
+        patch.setattr(Path, name, move)
+
+
+@pytest.mark.parametrize("moves_made", range(1, 7))
+def test_a_kill_while_publishing_mixes_nothing_and_the_next_reader_finishes(
+    tmp_path, monkeypatch, moves_made
+):
+    publish(tmp_path, "old")
+    moves = itertools.count()
+
+    def die():
+        if next(moves) >= moves_made:
             raise SystemExit
-        return move(source, target)
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr(Path, "replace", dying_move)
+        before_each_move(patch, die)
         publish(tmp_path, "new")
-    assert (tmp_path / "summary.json").read_text() == "old"
+    visible = {name: text for name, text in contents(tmp_path).items() if name[0] != "."}
+    assert len(set(visible.values())) <= 1
+    assert "summary.json" not in visible or len(visible) == 3
     finish_publishing(tmp_path)
-    assert set(contents(tmp_path).values()) == {b"new"}
+    assert list(contents(tmp_path).values()) == [b"new"] * 3
+
+
+def test_ctrl_c_waits_until_the_results_are_in_place(tmp_path, monkeypatch):
+    publish(tmp_path, "old")
+    before_each_move(monkeypatch, lambda: signal.raise_signal(signal.SIGINT))
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            publish(tmp_path, "new")
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert list(contents(tmp_path).values()) == [b"new"] * 3
 
 
 def test_a_second_run_on_one_folder_is_refused(tmp_path):
@@ -94,11 +121,30 @@ def test_a_users_own_folder_is_never_replaced(tmp_path):
     assert contents(tmp_path) == {"fits/thesis.nc": b"mine"}
 
 
-def test_another_command_cannot_replace_a_runs_summary(tmp_path):
-    publish(tmp_path, "run")
-    with pytest.raises(OutputError, match="is a run folder"), output_folder(tmp_path) as folder:
-        (folder / "summary.json").write_text("other")
-    assert (tmp_path / "summary.json").read_text() == "run"
+@pytest.mark.parametrize(
+    ("first", "second"),
+    list(itertools.permutations(["estimates", "hubverse", "comparison", "skill", "trajectory"], 2)),
+)
+def test_two_commands_never_share_a_folder(tmp_path, first, second):
+    def write(table):
+        with output_folder(tmp_path) as folder:
+            (folder / f"{table}.csv").write_text(table)
+            (folder / "summary.json").write_text(table)
+
+    write(first)
+    with pytest.raises(OutputError, match=r"(is a run folder|holds results of).*another --out"):
+        write(second)
+    assert set(contents(tmp_path).values()) == {first.encode()}
+    if first != "estimates":
+        with pytest.raises(OutputError), output_folder(tmp_path, command="fit"):
+            pytest.fail("the work began")
+
+
+def test_a_users_own_summary_is_never_replaced(tmp_path):
+    (tmp_path / "summary.json").write_text("mine")
+    with pytest.raises(OutputError, match="did not write it"):
+        publish(tmp_path, "new")
+    assert contents(tmp_path) == {"summary.json": b"mine"}
 
 
 def test_a_half_written_file_never_replaces_a_whole_one(tmp_path):

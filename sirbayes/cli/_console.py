@@ -1,16 +1,22 @@
 """Results go to standard output; progress and warnings go to standard error."""
 
+import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import click
 
 from sirbayes._text import terminal_text
+from sirbayes.errors import SirbayesError
 
 EXIT_BAD_INPUT = 2
 EXIT_UNRELIABLE = 3
+
+_stopping = threading.Event()
 
 language_option = click.option(
     "--lang",
@@ -31,12 +37,64 @@ def tell(text: str) -> None:
 
 
 @contextmanager
+def stopping_on_signals() -> Iterator[list[int]]:
+    """Make Ctrl-C and SIGTERM end in `KeyboardInterrupt`; yield the list of those that came.
+
+    An interrupt can land where Python drops it, such as in a finaliser or in one of the compiler's
+    callbacks, or where it becomes another error, such as in an extension's import.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield []
+        return
+    received: list[int] = []
+    timers: list[threading.Timer] = []
+    show_dropped = sys.unraisablehook
+
+    def stop(number: int, _frame: Any) -> None:
+        received.append(number)
+        _stopping.set()
+        raise KeyboardInterrupt
+
+    def repeat_dropped(dropped: Any) -> None:
+        if not received:
+            show_dropped(dropped)
+        elif issubclass(dropped.exc_type, KeyboardInterrupt):
+            # Later, because raised from here it would be dropped again.
+            timers.append(threading.Timer(0.02, signal.raise_signal, received[:1]))
+            timers[-1].start()
+
+    handlers = {
+        number: signal.signal(number, stop)
+        for number in (signal.SIGINT, signal.SIGTERM)
+        if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler)
+    }
+    sys.unraisablehook = repeat_dropped
+    try:
+        yield received
+    except Exception:
+        if received:
+            raise KeyboardInterrupt from None
+        raise
+    finally:
+        _stopping.clear()
+        for timer in timers:
+            timer.cancel()
+        sys.unraisablehook = show_dropped
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
 def report_failure_told() -> Iterator[None]:
     """Whatever goes wrong in drawing a report must not cost the numbers behind it."""
     try:
         yield
     except Exception as error:
-        tell(f"Warning: The report could not be written ({error!r}). The tables are complete.")
+        if _stopping.is_set():
+            raise
+        cause = error.__cause__ if isinstance(error, SirbayesError) else error
+        reason = getattr(cause, "strerror", None) or repr(cause or error)
+        tell(f"Warning: The report could not be written ({reason}). The tables are complete.")
 
 
 @contextmanager

@@ -2,14 +2,18 @@
 
 import importlib
 import logging
+import os
+import signal
+import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import click
 
-from sirbayes.cli._console import EXIT_BAD_INPUT, tell
+from sirbayes.cli._console import EXIT_BAD_INPUT, stopping_on_signals, tell
 from sirbayes.errors import SirbayesError, SirbayesWarning
 
 # Each is `command` in the module cli/_<name>.py.
@@ -25,7 +29,6 @@ _COMMANDS = (
     "simulate",
     "models",
 )
-_EXIT_INTERRUPTED = 130
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -63,16 +66,45 @@ class _Commands(click.Group):
         return importlib.import_module(f"sirbayes.cli._{cmd_name}").command
 
     def invoke(self, ctx: click.Context) -> Any:
+        from sirbayes._output import published
+
+        stops: list[int] = []
+        published.clear()
         with _library_messages_shown():
             try:
-                return super().invoke(ctx)
+                with stopping_on_signals() as stops:
+                    return super().invoke(ctx)
             except SirbayesError as error:
                 tell(f"Error: {error}")
                 ctx.exit(EXIT_BAD_INPUT)
+            except BrokenPipeError:
+                raise  # as after `| head`; click ends quietly
+            except OSError as error:
+                place = f"{error.filename}: " if error.filename else ""
+                tell(f"Error: {place}{error.strerror or error}. {_state(published)}")
+                _drop_unwritable_output()
+                ctx.exit(EXIT_BAD_INPUT)
+            except MemoryError:
+                tell(f"Error: Out of memory. {_state(published)} Ask for fewer draws or days.")
+                ctx.exit(EXIT_BAD_INPUT)
             except KeyboardInterrupt as stop:
-                notes = getattr(stop, "__notes__", ())
-                tell(" ".join(["Interrupted. Earlier results are untouched.", *notes]))
-                ctx.exit(_EXIT_INTERRUPTED)
+                tell(" ".join(["Interrupted.", _state(published), *getattr(stop, "__notes__", ())]))
+                ctx.exit(128 + (stops[0] if stops else signal.SIGINT))
+
+
+def _state(published: list[Path]) -> str:
+    if published:
+        return f"The new results in {published[-1]} are complete."
+    return "Earlier results are untouched."
+
+
+def _drop_unwritable_output() -> None:
+    """Otherwise Python fails to flush it again on leaving, and changes the exit status."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -88,5 +120,5 @@ def main() -> None:
       sirbayes forecast runs/aracaju --horizon 42 --out runs/aracaju-ahead
 
     Exit status: 0 done; 2 bad input or usage; 3 results were written, but a fit did not
-    converge or a locality failed.
+    converge or a locality failed; 130 interrupted; 143 terminated.
     """
