@@ -2,9 +2,14 @@
 
 `DataTree.to_netcdf` takes about as long as a Laplace fit, and imports Dask. This writes the few
 kinds of variable that a fit has straight through h5py, encoded as xarray would encode them.
+
+HDF5 has no checksum over its strings and plain arrays, and damage to its structure can hang it. So
+a seal follows the HDF5 content, where readers ignore it and editors cut it off: a CRC-32 of the
+rest, which can be checked before anything is parsed.
 """
 
 import io
+import zlib
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +19,10 @@ import numpy as np
 if TYPE_CHECKING:
     import xarray as xr
 
+_SEAL = b"\nsirbayes crc32 "
+_SEAL_SIZE = len(_SEAL) + 8
+_STORED_SIZE = slice(40, 48)  # the "end of file address" of a version 0 superblock
+
 
 def netcdf_bytes(tree: "xr.DataTree", storage: Mapping[str, Mapping[str, Any]]) -> bytes:
     """Return the file's content. Every dimension needs a coordinate, and dates are whole days.
@@ -21,12 +30,25 @@ def netcdf_bytes(tree: "xr.DataTree", storage: Mapping[str, Mapping[str, Any]]) 
     `storage` has options of `h5py.Group.create_dataset` by path, such as "/posterior/log_beta".
     """
     buffer = io.BytesIO()
-    with h5py.File(buffer, "w", track_order=True) as file:
+    with h5py.File(buffer, "w", libver="earliest", track_order=True) as file:
         for node in tree.subtree:
             group = file if node.is_root else file.create_group(node.path, track_order=True)
             group.attrs.update(node.attrs)
             _write_variables(group, node.to_dataset(inherit=False), storage)
-    return buffer.getvalue()
+    content = buffer.getvalue()
+    return content + _seal(content)
+
+
+def _seal(content: bytes) -> bytes:
+    return _SEAL + b"%08x" % zlib.crc32(content)
+
+
+def seal_is_broken(content: bytes) -> bool:
+    """Whether a sealed file has changed. One that another program wrote or edited has no seal."""
+    body, seal = content[:-_SEAL_SIZE], content[-_SEAL_SIZE:]
+    # Either sign is enough, since the damage may have hit the other.
+    has_room = int.from_bytes(content[_STORED_SIZE], "little") == len(body)
+    return (seal.startswith(_SEAL) or has_room) and seal != _seal(body)
 
 
 def _write_variables(

@@ -1,5 +1,6 @@
 """The fit file: an ArviZ `DataTree` in NetCDF, with everything needed to rebuild the fit."""
 
+import io
 import json
 import os
 from dataclasses import asdict
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sirbayes._netcdf import netcdf_bytes
+from sirbayes._netcdf import netcdf_bytes, seal_is_broken
 from sirbayes._output import atomic_file, json_ready
 from sirbayes.data._repair import DataNote
 from sirbayes.data._series import Counts, Series
@@ -128,7 +129,7 @@ def write_fit(posterior: Posterior, path: str | os.PathLike[str], compact: bool)
 
 def fit_bytes(posterior: Posterior, compact: bool) -> bytes:
     tree = to_tree(posterior, compact)
-    # The checksum makes a damaged file fail to load rather than load wrong.
+    # Fletcher-32 guards the draws for readers that know nothing of the seal.
     squeezed = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if compact else {}
     storage = {
         f"/posterior/{name}": squeezed | {"fletcher32": True, "chunks": values.shape}
@@ -139,12 +140,20 @@ def fit_bytes(posterior: Posterior, compact: bool) -> bytes:
 
 
 def read_fit(path: str | os.PathLike[str]) -> Posterior:
-    if not Path(path).is_file():
+    try:
+        content = Path(path).read_bytes()
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
         raise DataError(
             f"There is no fit file {os.fspath(path)}. Give a .nc file from a run's fits folder."
-        )
+        ) from None
+    except OSError as error:
+        raise DataError(
+            f"Cannot read {os.fspath(path)}: {error.strerror}. Check its permissions and its disk."
+        ) from None
     try:
-        with xr.open_datatree(path, engine="h5netcdf") as tree:
+        if seal_is_broken(content):
+            raise ValueError("its checksum is wrong")
+        with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
             found = tree.attrs.get("sirbayes_format")
             if found is None:
                 raise DataError(f"{os.fspath(path)} is a NetCDF file, but not a sirbayes fit.")
@@ -154,9 +163,9 @@ def read_fit(path: str | os.PathLike[str]) -> Posterior:
                     f"up to format {FORMAT}. Upgrade sirbayes."
                 )
             return _from_tree(tree)
-    except DataError:
+    except (DataError, MemoryError):
         raise
-    except (OSError, ValueError, KeyError, RuntimeError, TypeError) as error:
+    except Exception as error:  # h5py and xarray raise almost anything for a damaged file
         raise DataError(
             f"{os.fspath(path)} is damaged, incomplete or not a fit file ({error}). "
             "Restore it from a copy, or fit again."

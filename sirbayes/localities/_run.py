@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import zlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -106,7 +107,11 @@ class Run:
                 text.write(",".join(columns).encode() + b"\n")
                 for locality, (offset, length) in spans.items():
                     file.seek(offset)
-                    text.write(_unguarded(file.read(length), locality))
+                    rows = file.read(length)
+                    # Early runs of format 1 recorded no checksums.
+                    if entries[locality].get("crc32", {}).get(name) not in (None, zlib.crc32(rows)):
+                        raise ValueError(f"the rows of {locality!r} have the wrong checksum")
+                    text.write(_unguarded(rows, locality))
             text.seek(0)
             table = pd.read_csv(
                 text,

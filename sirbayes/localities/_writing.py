@@ -2,6 +2,7 @@
 
 import json
 import os
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -16,7 +17,7 @@ FORMAT = 1
 @contextmanager
 def run_folder(out: str | os.PathLike[str]) -> Iterator[Path]:
     """`output_folder` for a run: an earlier run's report never outlives its numbers."""
-    with output_folder(out) as folder:
+    with output_folder(out, command="fit") as folder:
         if (Path(out) / "summary.json").exists():
             pages = [page.name for page in Path(out).glob(f"report-*{'[0-9a-f]' * 10}.html")]
             retire(folder, "report.html", "figures", *pages)
@@ -41,7 +42,8 @@ def write_outcomes(
             if outcome.rows:
                 # Where its rows are, so that one locality is read without scanning gigabytes.
                 spans = {n: [tables[n].tell(), tables[n].write(r)] for n, r in outcome.rows.items()}
-                entry = entry | {"bytes": spans}
+                checksums = {name: zlib.crc32(rows) for name, rows in outcome.rows.items()}
+                entry = entry | {"bytes": spans, "crc32": checksums}
             if outcome.fit_file:
                 (folder / entry["file"]).write_bytes(outcome.fit_file)
             summary.write(f"{separator}  {_json(locality)}: {_json(entry)}")

@@ -60,6 +60,27 @@ def test_damaged_draws_are_refused(saved):
         sb.load(saved)
 
 
+def test_damage_anywhere_is_refused(fit, saved):
+    fit.save(saved, compact=True)
+    whole = saved.read_bytes()
+    size = len(whole)
+    for at in [*range(64), *range(64, size, size // 200), *range(size - 32, size)]:
+        saved.write_bytes(whole[:at] + bytes([whole[at] ^ 1 << at % 8]) + whole[at + 1 :])
+        with pytest.raises(sb.DataError, match="checksum"):
+            sb.load(saved)
+    saved.write_bytes(whole[:-512] + bytes(512))
+    with pytest.raises(sb.DataError, match="checksum"):
+        sb.load(saved)
+
+
+def test_a_file_that_another_program_edited_or_rewrote_still_loads(fit, saved):
+    with h5py.File(saved, "r+") as file:
+        file.attrs["note"] = "mine"
+    assert sb.load(saved).summary() == fit.summary()
+    fit.trace.to_netcdf(saved, engine="h5netcdf")
+    assert sb.load(saved).summary() == fit.summary()
+
+
 def test_a_newer_format_is_refused(saved):
     with h5py.File(saved, "r+") as file:
         file.attrs["sirbayes_format"] = 2
@@ -78,3 +99,5 @@ def test_other_files_are_refused(tmp_path):
 def test_a_failed_save_names_the_place(fit, tmp_path):
     with pytest.raises(sb.OutputError, match="absent"):
         fit.save(tmp_path / "absent" / "fit.nc")
+    with pytest.raises(sb.OutputError, match="is a folder"):
+        fit.save(".")
