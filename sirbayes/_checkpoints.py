@@ -19,12 +19,13 @@ import pandas as pd
 from pydantic import BaseModel
 
 from sirbayes._output import atomic_file, write_text
+from sirbayes._workers import code_version
 
 FOLDER = ".checkpoints"
 
 
 def fingerprint(*inputs: Any) -> str:
-    """Return a digest of the package's version and of everything that a result depends on.
+    """Return a digest of the code and of everything that a result depends on.
 
     Inputs may be series, specs, arrays, tables and plain values, or any nesting of those.
     """
@@ -35,7 +36,7 @@ def fingerprint(*inputs: Any) -> str:
 
 @cache
 def _own_version() -> bytes:
-    return version("sirbayes").encode()
+    return " ".join([code_version(), *map(version, ("numpy", "scipy", "numba"))]).encode()
 
 
 def _feed(digest: Any, value: Any) -> None:

@@ -9,7 +9,6 @@ import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
-from importlib.metadata import version
 from typing import Any
 
 import cloudpickle
@@ -17,7 +16,7 @@ import dask.config
 from distributed import Client, Future, KilledWorker, LocalCluster
 
 from sirbayes._task_process import run_task, stop_job
-from sirbayes._workers import Failure, Workers
+from sirbayes._workers import Failure, Workers, code_version
 from sirbayes.errors import FitError
 
 _IN_FLIGHT_PER_THREAD = 3
@@ -49,7 +48,7 @@ def map_on_dask(
     if first is None:
         return
     tasks = itertools.chain([first], tasks)
-    job, own_version, numbers = uuid.uuid4().hex, version("sirbayes"), itertools.count()
+    job, own_version, numbers = uuid.uuid4().hex, code_version(), itertools.count()
     labels: dict[Future, Any] = {}
     finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
     with _client(workers, job) as client:
@@ -86,7 +85,7 @@ def _result(future: Future) -> Any:
     except Exception as error:
         raise FitError(
             f"The Dask cluster cannot run this work ({error}). Install the same sirbayes for its "
-            f"scheduler and its workers. {_RESUME}"
+            f"scheduler and its workers, and restart them. {_RESUME}"
         ) from None
 
 

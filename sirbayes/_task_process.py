@@ -7,14 +7,15 @@ on any cluster and however its workers were started, and scripts need no `__main
 
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
-from importlib.metadata import version
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
-from sirbayes._workers import Failure, attempt
+from sirbayes._workers import Failure, attempt, code_version
 from sirbayes.errors import FitError
 
 _IDLE_SECONDS = 300  # a child whose client vanished gives its memory back after this
@@ -34,8 +35,8 @@ _changing = threading.Lock()
 
 def run_task(job: str, wanted_version: str, call: bytes, time_limit: float) -> bytes:
     """Return the pickled result of a pickled (function, task). Runs on a Dask worker."""
-    if job not in {known for known, _ in list(_children)} and version("sirbayes") != wanted_version:
-        raise FitError(f"it has sirbayes {version('sirbayes')}, not {wanted_version}")
+    if code_version() != wanted_version:
+        raise FitError(f"it has sirbayes {code_version()}, not {wanted_version}")
     # A second try tells a task that crashes from a process that something else killed.
     for _ in range(2):
         child, started = _child(job), time.monotonic()
@@ -70,13 +71,27 @@ def _child(job: str) -> "subprocess.Popen[bytes] | None":
         if job in _stopped:
             return None
         if key not in _children or _children[key].poll() is not None:
-            _children[key] = subprocess.Popen(
-                [sys.executable, "-c", _START, str(os.getpid()), *map(str, sys.path)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env=os.environ | _ONE_THREAD,
-            )
+            with _interrupts_blocked():
+                _children[key] = subprocess.Popen(
+                    [sys.executable, "-c", _START, str(os.getpid()), *map(str, sys.path)],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    env=os.environ | _ONE_THREAD,
+                )
         return _children[key]
+
+
+@contextmanager
+def _interrupts_blocked() -> Iterator[None]:
+    """A child inherits this, so Ctrl-C cannot reach it even while Python is starting."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def stop_job(job: str) -> None:

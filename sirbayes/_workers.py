@@ -1,13 +1,27 @@
 """Mapping a function over many tasks, in worker processes here or on a Dask cluster."""
 
+import hashlib
 import os
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from sirbayes.errors import ModelError, SirbayesError
 
 _WORTH_STARTING = 8.0  # seconds of work; workers spend about half of that on their imports
+
+
+@cache
+def code_version() -> str:
+    """The version, and a digest of the sources: a checkout changes without a new number."""
+    digest, package = hashlib.sha256(), Path(__file__).parent
+    # The pattern leaves out editors' hidden lock files.
+    for file in sorted(package.rglob("[!.]*.py"), key=Path.as_posix):
+        digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{version('sirbayes')}+{digest.hexdigest()[:12]}"
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sirbayes._checkpoints import Checkpoints, fingerprint
+from sirbayes import _workers
+from sirbayes._checkpoints import Checkpoints, _own_version, fingerprint
 
 
 def test_fingerprints_tell_near_twins_apart():
@@ -26,6 +27,17 @@ def test_a_new_version_reuses_nothing(monkeypatch):
     before = fingerprint(1)
     monkeypatch.setattr("sirbayes._checkpoints._own_version", lambda: b"99")
     assert fingerprint(1) != before
+
+
+def test_edited_code_is_a_new_version(tmp_path, monkeypatch):
+    assert _own_version().startswith(_workers.code_version().encode())
+    monkeypatch.setattr(_workers, "__file__", str(tmp_path / "_workers.py"))
+    (tmp_path / "model").mkdir()
+    found = []
+    for source in (b"rate = 1\n", b"rate = 1\r\n", b"rate = 2\n"):
+        (tmp_path / "model" / "_priors.py").write_bytes(source)
+        found.append(_workers.code_version.__wrapped__())
+    assert found[0] == found[1] != found[2]
 
 
 @pytest.mark.parametrize("suffix", ["zip", "file"])

@@ -1,6 +1,8 @@
 """The compiled integrator as a differentiable PyTensor operation."""
 
+import zlib
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -13,6 +15,10 @@ from sirbayes._jit import by_name
 from sirbayes.dynamics import _kernel
 from sirbayes.dynamics._flows import FlowTable
 from sirbayes.errors import ModelError
+
+# PyTensor keys its cache on an operation's name and properties. Without this in the key, it would
+# call a newer kernel through an older version's compiled wrapper.
+_CACHE_VERSION = zlib.crc32(Path(__file__).read_bytes())
 
 
 def integrate(
@@ -130,7 +136,7 @@ def _integrate_in_numba(op: Integrate, **_: Any) -> Any:
         forward(rates.ctypes.data, states.ctypes.data, flows.ctypes.data, 0, len(rates), steps)
         return states, flows[: len(rates)]  # using `rates` here keeps it alive through the call
 
-    return run
+    return run, _CACHE_VERSION
 
 
 @register_funcify_default_op_cache_key(Adjoint)
@@ -150,4 +156,4 @@ def _adjoint_in_numba(op: Adjoint, **_: Any) -> Any:
         # Using the inputs here keeps them alive through the call.
         return states_bar[0].copy(), rates_bar[: min(len(rates), len(states), len(flows_bar))]
 
-    return run
+    return run, _CACHE_VERSION
