@@ -9,8 +9,10 @@ rest, which can be checked before anything is parsed.
 """
 
 import io
+import os
 import zlib
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import h5py
@@ -41,6 +43,14 @@ def netcdf_bytes(tree: "xr.DataTree", storage: Mapping[str, Mapping[str, Any]]) 
 
 def _seal(content: bytes) -> bytes:
     return _SEAL + b"%08x" % zlib.crc32(content)
+
+
+def sealed_checksum(path: Path) -> str | None:
+    """Return what a file's seal says, which tells it from any other, without reading it all."""
+    with path.open("rb") as file:
+        file.seek(max(file.seek(0, os.SEEK_END) - _SEAL_SIZE, 0))
+        seal = file.read()
+    return seal.removeprefix(_SEAL).decode("latin-1") if seal.startswith(_SEAL) else None
 
 
 def seal_is_broken(content: bytes) -> bool:

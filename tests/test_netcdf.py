@@ -3,7 +3,7 @@ import io
 import numpy as np
 import xarray as xr
 
-from sirbayes._netcdf import netcdf_bytes
+from sirbayes._netcdf import netcdf_bytes, seal_is_broken
 
 
 def test_xarray_reads_back_what_it_would_have_written_itself():
@@ -27,3 +27,9 @@ def test_xarray_reads_back_what_it_would_have_written_itself():
         xr.testing.assert_identical(found, expected)
         assert found["posterior"]["diverging"].dtype == bool
         assert found["posterior"]["rt"].encoding["fletcher32"]
+
+
+def test_the_seal_starts_where_hdf5_says_that_its_content_ends():
+    content = netcdf_bytes(xr.DataTree(), {})
+    assert not seal_is_broken(content) and not seal_is_broken(content[:-24])
+    assert seal_is_broken(content[:-24] + bytes(24))

@@ -3,22 +3,28 @@
 import io
 import json
 import os
+import warnings
 import zlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from sirbayes._netcdf import sealed_checksum
 from sirbayes._output import finish_publishing
 from sirbayes._text import did_you_mean, spreadsheet_text
-from sirbayes.errors import DataError
+from sirbayes.errors import DataError, SirbayesWarning
 from sirbayes.localities._outcome import COLUMNS
-from sirbayes.localities._writing import FORMAT
+from sirbayes.localities._writing import FORMAT, is_as_written
 
 if TYPE_CHECKING:
     from sirbayes.fits import Fit
 
 _TEXT_COLUMNS = ("locality", "date", "variable", "method", "scenario")
+_ENTRY_KEYS = {  # what every run of format 1 says of a locality that has results
+    *("status", "start", "end", "provisional_from", "population", "series", "current"),
+    *("weekly_forecast", "diagnostics", "warnings", "data_notes", "file", "bytes"),
+}
 
 
 class Run:
@@ -78,7 +84,8 @@ class Run:
             raise DataError(f"{locality!r} has no fit in {self.path}: {entry['reason']}")
         path = self.path / "fits" / Path(entry["file"]).name
         fit = load(path)
-        if (fit.locality, fit.seed) != (locality, self.summary["seed"]):
+        is_other = _contradicts(entry, "file", sealed_checksum(path))
+        if is_other or (fit.locality, fit.seed) != (locality, self.summary["seed"]):
             raise DataError(
                 f"{path} is not the fit that summary.json describes. If the run has been "
                 "replaced, open it again; otherwise fit again."
@@ -108,8 +115,7 @@ class Run:
                 for locality, (offset, length) in spans.items():
                     file.seek(offset)
                     rows = file.read(length)
-                    # Early runs of format 1 recorded no checksums.
-                    if entries[locality].get("crc32", {}).get(name) not in (None, zlib.crc32(rows)):
+                    if _contradicts(entries[locality], name, f"{zlib.crc32(rows):08x}"):
                         raise ValueError(f"the rows of {locality!r} have the wrong checksum")
                     text.write(_unguarded(rows, locality))
             text.seek(0)
@@ -128,6 +134,12 @@ class Run:
         return table
 
 
+def _contradicts(entry: dict[str, Any], name: str, checksum: str | None) -> bool:
+    """Early runs of format 1 have no checksums, nor has a fit file that another program saved."""
+    recorded = entry.get("crc32", {}).get(name)
+    return None not in (recorded, checksum) and recorded != checksum
+
+
 def _unguarded(rows: bytes, locality: str) -> bytes:
     """Take off the apostrophe that keeps a spreadsheet from running a name as a formula."""
     if spreadsheet_text(locality) == locality:
@@ -143,7 +155,8 @@ def open_run(path: str | os.PathLike[str]) -> Run:
     fix = "Give the --out folder of `sirbayes fit`."
     try:
         finish_publishing(folder)
-        summary = json.loads(file.read_bytes())
+        content = file.read_bytes()
+        summary = json.loads(content)
     except (FileNotFoundError, NotADirectoryError):
         if (folder / ".checkpoints").is_dir():
             fix = "Its run has not finished; if it was stopped, repeat the command to resume it."
@@ -158,4 +171,22 @@ def open_run(path: str | os.PathLike[str]) -> Run:
         )
     if found != FORMAT or not {"localities", "spec", "seed", "bytes"} <= summary.keys():
         raise DataError(f"{folder} holds the results of something other than a fit. {fix}")
+    if "versions" not in summary or not _are_entries(summary["localities"]):
+        raise DataError(f"{file} is edited or damaged: keys are missing. Restore it, or fit again.")
+    if "crc32" in summary and not is_as_written(content):
+        # Only a warning, since merely reformatting the JSON has this effect.
+        warnings.warn(
+            f"{file} has changed since it was written. Unless you edited it, it is damaged: "
+            "restore it, or fit again.",
+            SirbayesWarning,
+            stacklevel=2,
+        )
     return Run(folder, summary)
+
+
+def _are_entries(localities: Any) -> bool:
+    return isinstance(localities, dict) and all(
+        isinstance(entry, dict)
+        and entry.keys() >= ({"reason"} if entry.get("status") == "failed" else _ENTRY_KEYS)
+        for entry in localities.values()
+    )

@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from sirbayes._netcdf import sealed_checksum
 from sirbayes._output import output_folder, retire
 from sirbayes.localities._outcome import COLUMNS, Outcome
 
@@ -31,25 +32,43 @@ def write_outcomes(
     (folder / "fits").mkdir()
     with ExitStack() as stack:
         tables = {name: stack.enter_context((folder / name).open("wb")) for name in COLUMNS}
-        summary = stack.enter_context((folder / "summary.json").open("w", encoding="utf-8"))
+        summary = stack.enter_context((folder / "summary.json").open("wb"))
+        checksum = 0
+
+        def describe(text: str) -> None:
+            nonlocal checksum
+            summary.write(content := text.encode())
+            checksum = zlib.crc32(content, checksum)
+
         for name, table in tables.items():
             table.write(",".join(COLUMNS[name]).encode() + b"\n")
         head = _json({"format": FORMAT, **description}, indent=1).removesuffix("\n}")
-        summary.write(head + ',\n "localities": {')
+        describe(head + ',\n "localities": {')
         separator = "\n"
         for locality, outcome in outcomes:
             entry = outcome.summary
+            if outcome.fit_file:
+                (folder / entry["file"]).write_bytes(outcome.fit_file)
             if outcome.rows:
                 # Where its rows are, so that one locality is read without scanning gigabytes.
                 spans = {n: [tables[n].tell(), tables[n].write(r)] for n, r in outcome.rows.items()}
-                checksums = {name: zlib.crc32(rows) for name, rows in outcome.rows.items()}
-                entry = entry | {"bytes": spans, "crc32": checksums}
-            if outcome.fit_file:
-                (folder / entry["file"]).write_bytes(outcome.fit_file)
-            summary.write(f"{separator}  {_json(locality)}: {_json(entry)}")
+                checksums = {name: f"{zlib.crc32(rows):08x}" for name, rows in outcome.rows.items()}
+                own = {"file": sealed_checksum(folder / entry["file"])}
+                entry = entry | {"bytes": spans, "crc32": checksums | own}
+            describe(f"{separator}  {_json(locality)}: {_json(entry)}")
             separator = ",\n"
         sizes = {name: table.tell() for name, table in tables.items()}
-        summary.write(f'\n }},\n "bytes": {_json(sizes)}\n}}\n')
+        describe(f'\n }},\n "bytes": {_json(sizes)},\n')
+        summary.write(_last_key(checksum))
+
+
+def _last_key(checksum: int) -> bytes:
+    return b' "crc32": "%08x"\n}\n' % checksum
+
+
+def is_as_written(summary: bytes) -> bool:
+    """Whether the content of a `summary.json` agrees with the checksum that ends it."""
+    return summary.endswith(_last_key(zlib.crc32(summary[: -len(_last_key(0))])))
 
 
 def _json(content: Any, indent: int | None = None) -> str:

@@ -1,6 +1,7 @@
 import shutil
 
 import pytest
+from towns import QUICK
 
 import sirbayes as sb
 
@@ -14,3 +15,24 @@ def test_one_changed_digit_in_a_table_is_refused(run, tmp_path, name):
     with pytest.raises(sb.DataError, match=r"edited or damaged.*'Level'"):
         getattr(copy, name)()
     assert getattr(copy, name)("Rising").equals(getattr(run, name)("Rising"))
+
+
+def test_a_changed_summary_is_flagged_and_an_incomplete_one_refused(run, tmp_path, recwarn):
+    file = shutil.copytree(run.path, tmp_path / "copy") / "summary.json"
+    whole = file.read_bytes()
+    sb.open_run(file.parent)
+    assert not recwarn
+    file.write_bytes(whole.replace(b"2021-", b"2022-", 1))
+    with pytest.warns(sb.SirbayesWarning, match="has changed"):
+        sb.open_run(file.parent)
+    for key in (b'"versions"', b'"status"', b'"current"'):
+        file.write_bytes(whole.replace(key, key.upper(), 1))
+        with pytest.raises(sb.DataError, match="keys are missing"):
+            sb.open_run(file.parent)
+
+
+def test_a_fit_of_newer_data_with_the_same_seed_is_not_taken_for_the_runs(run, table, tmp_path):
+    copy = sb.open_run(shutil.copytree(run.path, tmp_path / "copy"))
+    sb.fit_many(sb.read_all(table, start="2021-01-08"), out=copy.path, workers=1, **QUICK)
+    with pytest.raises(sb.DataError, match="open it again"):
+        copy.fit("Level")
