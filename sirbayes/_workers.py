@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import threading
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
 from functools import cache
@@ -9,9 +10,26 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from sirbayes.errors import ModelError, SirbayesError
+from sirbayes.errors import FitError, ModelError, SirbayesError
 
 _WORTH_STARTING = 8.0  # seconds of work; workers spend about half of that on their imports
+
+
+# Dask starts its shared threads once. A fork has none of them, and would wait for them forever.
+_dask_ran_in: set[int] = set()  # process ids
+
+
+def _note_dask_threads() -> None:
+    if any(thread.name.startswith("Dask-") for thread in threading.enumerate()):
+        _dask_ran_in.add(os.getpid())
+
+
+def _dask_is_broken() -> bool:
+    return bool(_dask_ran_in - {os.getpid()})
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_note_dask_threads)
 
 
 @cache
@@ -49,9 +67,9 @@ class Workers:
         return self.count or os.cpu_count() or 1
 
     def stay_in_process(self, seconds: float) -> bool:
-        """Whether this much work is done sooner without starting any worker."""
+        """Whether this much work is done sooner, or can only be done, without any worker."""
         too_little = self.count is None and seconds < _WORTH_STARTING
-        return self.scheduler is None and (self.local_count == 1 or too_little)
+        return self.scheduler is None and (self.local_count == 1 or too_little or _dask_is_broken())
 
 
 @dataclass(frozen=True)
@@ -81,6 +99,11 @@ def map_tasks[K, T, R](
         for label, task in tasks:
             yield label, attempt(function, task)
         return
+    if _dask_is_broken():
+        raise FitError(
+            f"Cannot use the scheduler at {workers.scheduler} from a fork of a process that has "
+            'used Dask. Start your processes with multiprocessing.get_context("spawn").'
+        )
     from sirbayes._dask_workers import map_on_dask
 
     yield from map_on_dask(function, iter(tasks), workers)

@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import signal
 import time
@@ -7,6 +8,7 @@ import psutil
 import pytest
 
 from sirbayes import DataError, FitError, ModelError
+from sirbayes._task_process import run_task
 from sirbayes._workers import Failure, Workers, map_tasks
 
 
@@ -51,10 +53,33 @@ def test_tasks_are_drawn_only_as_needed_and_every_socket_is_on_loopback():
     assert not any(map(psutil.pid_exists, pids))
 
 
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_fork_of_a_process_that_used_dask_does_not_hang():
+    def use(workers):
+        return list(map_tasks(abs, [("a", -1)], workers, seconds=1e9))
+
+    def in_the_fork():
+        assert use(Workers(2)) == [("a", 1)]
+        with pytest.raises(FitError, match="spawn"):
+            use(Workers(scheduler="not an address"))
+
+    use(Workers(2))
+    child = multiprocessing.get_context("fork").Process(target=in_the_fork, daemon=True)
+    child.start()
+    child.join(60)
+    assert child.exitcode == 0
+    assert not Workers(2).stay_in_process(1e9)
+
+
 @pytest.mark.parametrize(("workers", "seconds"), [(Workers(1), 1e9), (Workers(), 1)])
 def test_one_worker_or_little_work_stays_in_this_process(workers, seconds):
     results = map_tasks(lambda _: os.getpid(), [("a", None)], workers, seconds=seconds)
     assert dict(results) == {"a": os.getpid()}
+
+
+def test_a_worker_with_other_code_refuses_the_work():
+    with pytest.raises(FitError, match=r"it has sirbayes .*, not 0.1.0\+other"):
+        run_task("job", "0.1.0+other", b"", 1)
 
 
 def test_a_bad_scheduler_address_is_explained():
