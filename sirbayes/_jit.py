@@ -10,6 +10,7 @@ import logging
 import os
 import shutil
 import sys
+import tempfile
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -115,6 +116,14 @@ def _cached(
                     seal.write_bytes(checksum)
             return compiled
     except OSError as error:
+        # Numba reads only a cache that it could write to, and a container's is often read-only.
+        with suppress(OSError), tempfile.TemporaryDirectory() as copy:
+            if seal.read_bytes() == _checksum(folder):
+                for file in folder.glob("*/*.nb[ic]"):
+                    Path(copy, file.parent.name).mkdir(exist_ok=True)
+                    shutil.copyfile(file, Path(copy, file.parent.name, file.name))
+                numba.config.CACHE_DIR = copy
+                return build(True)
         _announce(
             f"Cannot keep compiled code in {folder.parent} ({error.strerror}), so every run "
             "compiles again. Set SIRBAYES_CACHE to a folder that you can write to."
