@@ -39,8 +39,8 @@ def test_every_imported_package_is_declared():
                 imported |= {alias.name.partition(".")[0] for alias in node.names}
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 imported.add(node.module.partition(".")[0])
-    # These are part of Numba and Matplotlib, which pin them.
-    imported -= {*sys.stdlib_module_names, "sirbayes", "llvmlite", "cycler"}
+    # Cycler is part of Matplotlib, which pins it.
+    imported -= {*sys.stdlib_module_names, "sirbayes", "cycler"}
     declared = {re.match(r"[\w-]+", line)[0] for line in PROJECT["dependencies"]}
     providers = packages_distributions()
     needed = {providers[name][0].lower().replace("_", "-") for name in imported}

@@ -93,7 +93,8 @@ def command(
     from sirbayes._output import output_folder, retire
     from sirbayes.forecasting._scenario_file import load_scenarios
     from sirbayes.localities._forecasts import Question, SavedFits, write_forecasts
-    from sirbayes.report._forecast_page import detailed_localities, write_forecast_report
+    from sirbayes.report._details import detailed_localities
+    from sirbayes.report._forecast_page import write_forecast_report
 
     question = Question(horizon, [] if scenario is None else load_scenarios(scenario), thresholds)
     fits = SavedFits(run, locality)

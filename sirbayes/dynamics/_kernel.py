@@ -4,15 +4,25 @@ The table is a compile-time constant, so its loops unroll and the state stays in
 Rates are constant within each day.
 """
 
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import types
 from numpy.typing import ArrayLike
 
-from sirbayes._jit import DOUBLES, call, callback, entry_point, inner, stack
+from sirbayes._native.library import Function, Library
+from sirbayes._native.source import (
+    DOUBLES,
+    MATRIX,
+    Array,
+    Callback,
+    EntryPoint,
+    Exports,
+    call,
+    inner,
+    stack,
+)
+from sirbayes.dynamics import _flows
 from sirbayes.dynamics._flows import FlowTable
 from sirbayes.errors import ModelError
 
@@ -25,29 +35,29 @@ _TABLEAUX = {
 }
 
 
-@dataclass(frozen=True)
-class Kernel:
+def kernel_for(
+    table: FlowTable, method: str = "rk4", rate_order: tuple[str, ...] | None = None
+) -> Library:
     """Callbacks that advance days `first` to `last`, and pull gradients back through them.
 
     forward(rates, states, flows, first, last, steps_per_day)
     backward(rates, states, rates_bar, states_bar, flows_bar, first, last, steps_per_day)
 
     Arrays are C-ordered: rates (day, rate), states (day + 1, compartment), flows (day, flow).
-    A name ending in `_bar` is the gradient with respect to that array.
+    A name ending in `_bar` is the gradient with respect to that array. `rate_order` names the
+    columns of rates, if not `table.rates`.
     """
-
-    forward: Any
-    backward: Any
+    if method not in _TABLEAUX:
+        raise ModelError(f"Unknown integrator {method!r}; use {' or '.join(_TABLEAUX)}.")
+    return _library(table, method, rate_order or table.rates)
 
 
 @cache
-def compile_kernel(
-    table: FlowTable, method: str = "rk4", rate_order: tuple[str, ...] | None = None
-) -> Kernel:
-    """Compile or load the kernel. `rate_order` names the columns of rates, if not `table.rates`."""
-    if method not in _TABLEAUX:
-        raise ModelError(f"Unknown integrator {method!r}; use {' or '.join(_TABLEAUX)}.")
-    rate_order = rate_order or table.rates
+def _library(table: FlowTable, method: str, rate_order: tuple[str, ...]) -> Library:
+    return Library(_integrator, table, method, rate_order, uses=[_flows])
+
+
+def _integrator(table: FlowTable, method: str, rate_order: tuple[str, ...]) -> Exports:
     n_states, n_flows, n_rates = len(table.compartments), len(table.flows), len(rate_order)
     # One extra slot holds the constant 1 for absent factors; the next stands for the outside.
     one, outside, width = n_states, n_states + 1, n_states + 2
@@ -184,12 +194,11 @@ def compile_kernel(
                 states_bar[day * n_states + c] = y_bar[c]
         return 0.0
 
-    variant = repr((table, method, rate_order))
-    days = (types.int64,) * 3
-    return Kernel(
-        callback(forward, types.float64(*(DOUBLES,) * 3, *days), variant=variant),
-        callback(backward, types.float64(*(DOUBLES,) * 5, *days), variant=variant),
-    )
+    return {
+        "forward": Callback(forward, (DOUBLES,) * 3 + (int,) * 3),
+        "backward": Callback(backward, (DOUBLES,) * 5 + (int,) * 3),
+        "each_draw": EntryPoint(_each_draw, (int, MATRIX, Array(np.float64, 3), MATRIX, int)),
+    }
 
 
 def integrate(
@@ -210,7 +219,7 @@ def integrate(
     states = np.empty((len(rates) + 1, len(table.compartments)))
     flows = np.empty((len(rates), len(table.flows)))
     states[0] = initial
-    _run(compile_kernel(table, method).forward, (rates, states, flows), steps_per_day)
+    _run(kernel_for(table, method)["forward"], (rates, states, flows), steps_per_day)
     return states, flows
 
 
@@ -229,12 +238,12 @@ def pull_back(
     flows_bar = np.broadcast_to(flows_bar, (len(rates), len(table.flows))).astype(float, order="C")
     rates_bar = np.empty_like(rates)
     arrays = (rates, states, rates_bar, states_bar, flows_bar)
-    _run(compile_kernel(table, method).backward, arrays, steps_per_day)
+    _run(kernel_for(table, method)["backward"], arrays, steps_per_day)
     return states_bar[0], rates_bar
 
 
 def advance_one_day(
-    kernel: Kernel, states: np.ndarray, rates: np.ndarray, n_flows: int, steps_per_day: int
+    kernel: Library, states: np.ndarray, rates: np.ndarray, n_flows: int, steps_per_day: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Advance many epidemics: states (draw, compartment) under rates (draw, rate).
 
@@ -242,8 +251,8 @@ def advance_one_day(
     """
     pairs, flows = np.stack([states, states], axis=1), np.empty((len(states), n_flows))
     rates = np.ascontiguousarray(rates, dtype=float)
-    _compiled_each()(
-        kernel.forward.address, rates, np.ascontiguousarray(pairs), flows, steps_per_day
+    kernel["each_draw"](
+        kernel["forward"].address, rates, np.ascontiguousarray(pairs), flows, steps_per_day
     )
     return pairs[:, 1], flows
 
@@ -253,12 +262,6 @@ def _each_draw(address: int, rates: Any, pairs: Any, flows: Any, steps: int) -> 
         call(
             address, (rates[i].ctypes.data, pairs[i].ctypes.data, flows[i].ctypes.data, 0, 1, steps)
         )
-
-
-@cache
-def _compiled_each() -> Any:
-    matrix, pairs = types.float64[:, ::1], types.float64[:, :, ::1]
-    return entry_point(_each_draw, types.void(types.int64, matrix, pairs, matrix, types.int64))
 
 
 def _check_shapes(table: FlowTable, initial: tuple[int, ...], rates: tuple[int, ...]) -> None:
@@ -274,7 +277,5 @@ def check_steps(steps_per_day: int) -> None:
         raise ModelError(f"steps_per_day is {steps_per_day}; use 1 to {MAX_STEPS_PER_DAY}.")
 
 
-def _run(function: Any, arrays: tuple[np.ndarray, ...], steps_per_day: int) -> None:
-    pointer = function.ctypes.argtypes[0]
-    pointers = (array.ctypes.data_as(pointer) for array in arrays)
-    function.ctypes(*pointers, 0, len(arrays[0]), steps_per_day)
+def _run(function: Function, arrays: tuple[np.ndarray, ...], steps_per_day: int) -> None:
+    function(*(array.ctypes.data for array in arrays), 0, len(arrays[0]), steps_per_day)

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from sirbayes.data._series import DAY
-from sirbayes.dynamics._kernel import advance_one_day, compile_kernel
+from sirbayes.dynamics._kernel import advance_one_day
 from sirbayes.forecasting._drift import Drift
 from sirbayes.forecasting._horizon import check_horizon
 from sirbayes.inference._density import layout as at
+from sirbayes.inference._packing import kernel_of
 from sirbayes.inference._posterior import FORECASTING, Posterior
 from sirbayes.model._delays import delay_length, lag_weights
 
@@ -90,7 +91,7 @@ class Future:
     ) -> dict[str, np.ndarray]:
         posterior, design = self.posterior, self.posterior.design
         table, population = design.table, design.population
-        kernel = compile_kernel(table, design.spec.dynamics.integrator, at.RATES)
+        kernel = kernel_of(design)
         flow_names = np.array([flow.name for flow in table.flows])
         infectious = table.compartments.index("I")
         state, rates = posterior.final_state[self.rows], posterior.final_rates[self.rows]

@@ -49,7 +49,7 @@ def run_chains(
     progress: Progress | None = None,
 ) -> Chains:
     """Each chain has its own stream of random numbers, so `cores` does not change the draws."""
-    advance = _nuts.compiled_advance()
+    advance = _nuts.SAMPLER["advance"]
     total = N_CHAINS * (effort.warm_up + effort.draws * effort.thin)
     stop, counting, done = Event(), Lock(), 0
 

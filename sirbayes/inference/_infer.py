@@ -9,11 +9,16 @@ from typing import Literal
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from sirbayes._native.library import load
 from sirbayes.errors import FitError
 from sirbayes.inference._chains import Chains, Effort, Progress, available_cores, run_chains
+from sirbayes.inference._density.observation import OBSERVATION
+from sirbayes.inference._density.posterior import POSTERIOR
 from sirbayes.inference._diagnostics import Diagnostics
 from sirbayes.inference._laplace import approximate
 from sirbayes.inference._mixing import rhat_and_ess
+from sirbayes.inference._nuts import SAMPLER
+from sirbayes.inference._packing import kernel_of
 from sirbayes.inference._posterior import FITTING, Posterior
 from sirbayes.inference._target import Target
 from sirbayes.inference._transport import Transport, divergence, log_weights
@@ -51,6 +56,7 @@ def infer(
     progress: Progress | None = None,
 ) -> list[Posterior]:
     """Fit one design, or several pooled ones jointly. Returns a posterior for each."""
+    load(POSTERIOR, OBSERVATION, kernel_of(designs[0]), *[SAMPLER] * (method == "nuts"))
     # Threaded BLAS is slower on matrices this small, and would make results depend on the cores.
     with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
         target = Target(designs)

@@ -5,13 +5,21 @@ the identity: `Transport` has already made the posterior round.
 """
 
 import math
-from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import types
 
-from sirbayes._jit import call, entry_point, inner
+from sirbayes._native.library import Library
+from sirbayes._native.source import (
+    INTEGERS,
+    MATRIX,
+    VECTOR,
+    Array,
+    EntryPoint,
+    Exports,
+    call,
+    inner,
+)
 
 MAX_DEPTH = 10
 _DIVERGENCE = 1000.0  # energy error, as in Stan and PyMC
@@ -256,12 +264,11 @@ def _advance(
     _copy(position, scratch[_SAMPLE])
 
 
-@cache
-def compiled_advance() -> Any:
-    vector, matrix = types.float64[::1], types.float64[:, ::1]
-    indices, basis = types.uint64[::1], types.float32[:, ::1]
-    model = types.Tuple(
-        (types.int64[::1], indices, types.int64[::1], vector, matrix, basis, matrix, matrix)
-    )
-    signature = types.void(model, matrix, vector, vector, types.float64, matrix, matrix, matrix)
-    return entry_point(_advance, signature)
+def _sampler() -> Exports:
+    order, basis = Array(np.uint64), Array(np.float32, 2)
+    model = (INTEGERS, order, INTEGERS, VECTOR, MATRIX, basis, MATRIX, MATRIX)
+    arguments = (model, MATRIX, VECTOR, VECTOR, float, MATRIX, MATRIX, MATRIX)
+    return {"advance": EntryPoint(_advance, arguments)}
+
+
+SAMPLER = Library(_sampler)

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sirbayes.dynamics._kernel import compile_kernel
+from sirbayes._native.library import Library
+from sirbayes.dynamics._kernel import kernel_for
 from sirbayes.inference._density import layout as at
+from sirbayes.inference._density.observation import OBSERVATION
 from sirbayes.model._delays import delay_length, lag_weights
 from sirbayes.model._design import (
     STUDENT_DEGREES,
@@ -14,6 +16,10 @@ from sirbayes.model._design import (
     Design,
 )
 from sirbayes.model._priors import Distribution, centre
+
+
+def kernel_of(design: Design) -> Library:
+    return kernel_for(design.table, design.spec.dynamics.integrator, at.RATES)
 
 
 def slots_of(design: Design) -> dict[str, np.ndarray]:
@@ -44,13 +50,14 @@ def _count_steered(design: Design) -> int:
 
 def pack_calendar(unit: Any, design: Design, slots: dict[str, np.ndarray]) -> None:
     table, levels, n_days = design.table, design.levels, design.n_days
-    kernel = compile_kernel(table, design.spec.dynamics.integrator, at.RATES)
+    kernel = kernel_of(design)
     flows = {flow.name: i for i, flow in enumerate(table.flows)}
     initial_r = design.spec.transmission.initial_r.resolve(False)
     shared_at = slots["log_beta"][0] - slots["trend"].size
     numbers = {
-        "forward": kernel.forward.address,
-        "backward": kernel.backward.address,
+        "forward": kernel["forward"].address,
+        "backward": kernel["backward"].address,
+        "observe": OBSERVATION["observe"].address,
         "n_days": n_days,
         "lead_in": design.lead_in,
         "steps_per_day": design.steps_per_day,

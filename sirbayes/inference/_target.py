@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sirbayes.inference._density import layout as at
-from sirbayes.inference._density.posterior import PATH_NAMES, compiled
+from sirbayes.inference._density.posterior import PATH_NAMES, POSTERIOR
 from sirbayes.inference._packing import pack_calendar, pack_stream, slots_of
 from sirbayes.model._design import (
     POOLED_SCALARS,
@@ -78,7 +78,7 @@ class Target:
         work["mode"] = mode
         units = self._units if unit is None else self._units[unit : unit + 1]
         return np.array(
-            [compiled().density.address, units.ctypes.data, len(units), work.ctypes.data]
+            [POSTERIOR["density"].address, units.ctypes.data, len(units), work.ctypes.data]
         )
 
     def evaluate(
@@ -93,7 +93,7 @@ class Target:
         points = np.ascontiguousarray(points)
         densities, gradients = np.empty(len(points)), np.empty_like(points)
         mode = at.GRADIENT if jacobian else at.NO_JACOBIAN
-        compiled().evaluate(
+        POSTERIOR["evaluate"](
             self.handle(self._work if work is None else work, mode, unit),
             points,
             densities,
@@ -106,7 +106,7 @@ class Target:
         thetas = np.empty((len(points), self._units[unit]["n_slots"]))
         handle = self.handle(self._work, at.PARAMETERS, unit)
         points = np.ascontiguousarray(points)
-        compiled().parameters(handle, self._work, points, np.empty(self.size), thetas)
+        POSTERIOR["parameters"](handle, self._work, points, np.empty(self.size), thetas)
         return {name: thetas[:, self.slots[unit][name]] for name in self.coordinates[unit]}
 
     def paths(self, parameters: dict[str, np.ndarray]) -> tuple[dict[str, np.ndarray], np.ndarray]:
@@ -121,7 +121,7 @@ class Target:
         paths = np.zeros((len(PATH_NAMES), n_draws, unit["n_days"]), np.float32)
         ends = np.empty((n_draws, unit["n_states"] + at.N_RATES))
         handle = self.handle(self._work, at.PATHS, 0)
-        compiled().paths(handle, self._units, self._work, thetas, paths, ends)
+        POSTERIOR["paths"](handle, self._units, self._work, thetas, paths, ends)
         return dict(zip(PATH_NAMES, paths, strict=True)), ends
 
     def steering(self, unit: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,5 +1,6 @@
 """The compiled integrator as a differentiable PyTensor operation."""
 
+import hashlib
 import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -7,11 +8,13 @@ from typing import Any, Literal
 
 import numpy as np
 import pytensor.tensor as pt
+from llvmlite import binding as llvm
+from numba import types
 from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-from sirbayes._jit import by_name
+from sirbayes._native.library import Function
 from sirbayes.dynamics import _kernel
 from sirbayes.dynamics._flows import FlowTable
 from sirbayes.errors import ModelError
@@ -53,7 +56,7 @@ def integrate(
             f"{', '.join(table.compartments)}; you gave {', '.join([*rates, *initial])}."
         )
     _kernel.check_steps(steps_per_day)
-    _kernel.compile_kernel(table, method)
+    _kernel.kernel_for(table, method)  # refuses an unknown method
     start = pt.stack([_double(initial.get(name, 0.0)) for name in table.compartments])
     daily = pt.stack([_double(rates[name]) + pt.zeros(days) for name in table.rates], axis=1)
     node: Any = Integrate(table, method, steps_per_day).make_node(start, daily)
@@ -122,10 +125,17 @@ class Adjoint(_KernelOp):
         )
 
 
+def _by_name(function: Function, name: str, n_arguments: int) -> Any:
+    """Let code that PyTensor caches call a function whose address differs in each process."""
+    symbol = f"sirbayes_{hashlib.sha256(name.encode()).hexdigest()[:24]}"
+    llvm.add_symbol(symbol, function.address)
+    return types.ExternalFunction(symbol, types.float64(*[types.int64] * n_arguments))
+
+
 @register_funcify_default_op_cache_key(Integrate)
 def _integrate_in_numba(op: Integrate, **_: Any) -> Any:
-    kernel = _kernel.compile_kernel(op.table, op.method)
-    forward = by_name(kernel.forward, f"forward {op.table} {op.method}", n_arguments=6)
+    kernel = _kernel.kernel_for(op.table, op.method)
+    forward = _by_name(kernel["forward"], f"forward {op.table} {op.method}", n_arguments=6)
     n_states, n_flows, steps = len(op.table.compartments), len(op.table.flows), op.steps_per_day
 
     @numba_njit
@@ -141,8 +151,8 @@ def _integrate_in_numba(op: Integrate, **_: Any) -> Any:
 
 @register_funcify_default_op_cache_key(Adjoint)
 def _adjoint_in_numba(op: Adjoint, **_: Any) -> Any:
-    kernel = _kernel.compile_kernel(op.table, op.method)
-    backward = by_name(kernel.backward, f"backward {op.table} {op.method}", n_arguments=8)
+    kernel = _kernel.kernel_for(op.table, op.method)
+    backward = _by_name(kernel["backward"], f"backward {op.table} {op.method}", n_arguments=8)
     steps = op.steps_per_day
 
     @numba_njit

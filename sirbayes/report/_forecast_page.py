@@ -12,7 +12,6 @@ from sirbayes.localities._forecasts import Answer
 from sirbayes.report import _html as html
 from sirbayes.report._chart_html import chart_html
 from sirbayes.report._details import detail_link, detail_page
-from sirbayes.report._details import detailed_localities as detailed_localities
 from sirbayes.report._forecast_figures import forecast_charts, forecast_figure, scenario_name
 from sirbayes.report._forecast_words import assumptions, threshold_name, variable_name
 from sirbayes.report._html import Content, section, tag

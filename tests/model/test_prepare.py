@@ -48,7 +48,7 @@ def test_bad_input_is_refused_before_the_slow_imports():
         "import sys, pandas as pd, sirbayes as sb\n"
         "table = pd.DataFrame({'date': pd.date_range('2021-01-01', periods=30), 'new_cases': 0})\n"
         "try: sb.fit(table)\n"
-        "except sb.DataError: print([name for name in ('pymc', 'numba') if name in sys.modules])"
+        "except sb.DataError: print([name for name in ('pymc', 'llvmlite') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 

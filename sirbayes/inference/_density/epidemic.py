@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sirbayes._jit import call, inner
+from sirbayes._native.source import call, inner
 from sirbayes.inference._density import layout as at
 from sirbayes.inference._density.maths import sigmoid
 from sirbayes.inference._density.steering import realise, realise_bar, steer, steer_bar

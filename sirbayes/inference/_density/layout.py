@@ -86,7 +86,7 @@ def _ints(*shape: int) -> tuple[str, tuple[int, ...]]:
     return "u4", shape
 
 
-_STREAM = _record(
+STREAM = _record(
     n_reports="i8",
     scalars_at="i8",
     weekday_at="i8",
@@ -105,8 +105,9 @@ _STREAM = _record(
 )
 
 UNIT = _record(
-    forward="i8",
+    forward="i8",  # the addresses of three callbacks
     backward="i8",
+    observe="i8",
     n_days="i8",
     lead_in="i8",
     steps_per_day="i8",
@@ -152,9 +153,9 @@ UNIT = _record(
     fatality_left=_ints(DAYS),
     fatality_weight=_floats(DAYS),
     covariates=_floats(MOST_COVARIATES, DAYS),
-    cases=_STREAM,
-    deaths=_STREAM,
-    active=_STREAM,
+    cases=STREAM,
+    deaths=STREAM,
+    active=STREAM,
 )
 
 WORK = _record(

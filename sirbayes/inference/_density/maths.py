@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sirbayes._jit import inner
+from sirbayes._native.source import inner
 from sirbayes.model._delays import DELAY_POINTS_PER_DAY
 
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sirbayes._jit import inner
+from sirbayes._native.library import Library
+from sirbayes._native.source import Callback, Exports, Pointer, inner, record_at
 from sirbayes.inference._density import layout as at
+from sirbayes.inference._density import maths, priors
 from sirbayes.inference._density.maths import (
     convolve,
     gamma_lags,
@@ -14,12 +16,13 @@ from sirbayes.inference._density.maths import (
     negative_binomial,
 )
 from sirbayes.inference._density.priors import weekday_prior
+from sirbayes.model import _delays, _design
 from sirbayes.model._design import SMALLEST_MEAN, WEEKDAY_BASIS
 
 
-@inner
-def observe(unit: Any, stream: Any, work: Any, which: int) -> float:
+def _observe(units: Any, streams: Any, works: Any, which: int) -> float:
     """Set the expected daily reports of one stream; return its log likelihood and weekday prior."""
+    unit, stream, work = record_at(units, 0), record_at(streams, 0), record_at(works, 0)
     if stream.n_reports == 0:
         return 0.0
     _set_source(unit, work, which)
@@ -208,3 +211,11 @@ def _likelihood(unit: Any, stream: Any, work: Any, which: int) -> float:
                 shifted[stream.first[i]] = work.mean_bar[i]
         start = stop
     return total
+
+
+def _observation() -> Exports:
+    return {"observe": Callback(_observe, (*map(Pointer, (at.UNIT, at.STREAM, at.WORK)), int))}
+
+
+# Apart from the rest of the density, so that the two compile side by side.
+OBSERVATION = Library(_observation, uses=(at, maths, priors, _delays, _design))

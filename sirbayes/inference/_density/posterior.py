@@ -1,19 +1,30 @@
 """The compiled density itself, and loops that call it for many points at once."""
 
 import math
-from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
-import numba
 import numpy as np
-from numba import types
 
-from sirbayes._jit import DOUBLES, call, callback, entry_point, inner, record_at
-from sirbayes.inference._density import epidemic, maths, observation, priors, steering
+from sirbayes._native.library import Library
+from sirbayes._native.source import (
+    DOUBLES,
+    INTEGERS,
+    MATRIX,
+    VECTOR,
+    Array,
+    Callback,
+    EntryPoint,
+    Exports,
+    Pointer,
+    call,
+    inner,
+    record_at,
+)
+from sirbayes.inference._density import epidemic, maths, priors, steering
 from sirbayes.inference._density import layout as at
 from sirbayes.model import _delays, _design
 
-# The rows that `record_paths` fills, each by draw and day.
+# The rows that `_paths` fills, each by draw and day.
 PATH_NAMES = (
     "beta",
     "rt",
@@ -38,9 +49,9 @@ def _locality(unit: Any, work: Any, x: Any, gradient: Any) -> float:
         work.flows_bar[i] = 0.0
     for i in range((unit.n_days + 1) * unit.n_states):
         work.states_bar[i] = 0.0
-    total += observation.observe(unit, unit.cases, work, np.int64(at.CASES))
-    total += observation.observe(unit, unit.deaths, work, np.int64(at.DEATHS))
-    total += observation.observe(unit, unit.active, work, np.int64(at.ACTIVE))
+    total += call(unit.observe, (unit, unit.cases, work, at.CASES))
+    total += call(unit.observe, (unit, unit.deaths, work, at.DEATHS))
+    total += call(unit.observe, (unit, unit.active, work, at.ACTIVE))
     if work.mode == at.PATHS:
         epidemic.remove_chance(unit, work)
         return total
@@ -109,26 +120,17 @@ def _paths(handle: Any, units: Any, works: Any, thetas: Any, paths: Any, ends: A
             ends[draw, unit.n_states + r] = work.rates[(unit.n_days - 1) * at.N_RATES + r]
 
 
-class Compiled(NamedTuple):
+def _posterior() -> Exports:
     """A handle is four integers: the density's address, the units', their count, the work's."""
+    units, works = Array(at.UNIT), Array(at.WORK)
+    return {
+        "density": Callback(
+            _density, (Pointer(at.UNIT), int, Pointer(at.WORK), DOUBLES, DOUBLES, int)
+        ),
+        "evaluate": EntryPoint(_evaluate, (INTEGERS, MATRIX, VECTOR, MATRIX)),
+        "parameters": EntryPoint(_parameters, (INTEGERS, works, MATRIX, VECTOR, MATRIX)),
+        "paths": EntryPoint(_paths, (INTEGERS, units, works, MATRIX, Array(np.float32, 3), MATRIX)),
+    }
 
-    density: Any
-    evaluate: Any
-    parameters: Any
-    paths: Any
 
-
-@cache
-def compiled() -> Compiled:
-    unit, work = numba.from_dtype(at.UNIT), numba.from_dtype(at.WORK)
-    uses = (at, epidemic, maths, observation, priors, steering, _delays, _design)
-    handle, vector, matrix = types.int64[::1], types.float64[::1], types.float64[:, ::1]
-    arguments = (types.CPointer(unit), types.int64, types.CPointer(work), DOUBLES, DOUBLES)
-    layout = repr((at.UNIT, at.WORK))
-    units, works, paths = unit[::1], work[::1], types.float32[:, :, ::1]
-    return Compiled(
-        callback(_density, types.float64(*arguments, types.int64), uses, layout),
-        entry_point(_evaluate, types.void(handle, matrix, vector, matrix)),
-        entry_point(_parameters, types.void(handle, works, matrix, vector, matrix), [at]),
-        entry_point(_paths, types.void(handle, units, works, matrix, paths, matrix), [at]),
-    )
+POSTERIOR = Library(_posterior, uses=(at, epidemic, maths, priors, steering, _delays, _design))

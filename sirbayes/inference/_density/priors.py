@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from sirbayes._jit import inner
+from sirbayes._native.source import inner
 from sirbayes.inference._density import layout as at
 from sirbayes.inference._density.maths import fast_log, sigmoid
 from sirbayes.model._design import WEEKDAY_SD

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from sirbayes._jit import inner
+from sirbayes._native.source import inner
 from sirbayes.inference._density import layout as at
 from sirbayes.model._design import MOST_BETA_PER_STEP, SOFTNESS
 

@@ -1,0 +1,176 @@
+"""Compiled functions: found in the cache or compiled, checked, and loaded."""
+
+import ctypes
+import hashlib
+import inspect
+import logging
+import os
+import pickle
+import struct
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import platformdirs
+from filelock import FileLock
+from llvmlite import binding as llvm
+
+from sirbayes._native import machine
+from sirbayes._native.source import Array, Callback, EntryPoint, Exports, Kind
+from sirbayes._output import atomic_file
+from sirbayes.errors import FitError
+
+_log = logging.getLogger("sirbayes")
+
+_START = (
+    "import sys; sys.path[:] = sys.argv[1:]; from sirbayes._native.compiler import main; main()"
+)
+_loading = threading.RLock()
+_engines: list[llvm.ExecutionEngine] = []  # they own the code, and its addresses get passed around
+_announced: set[str] = set()
+
+
+class Function:
+    """A compiled function. Python can call it, and other compiled code can use its `address`."""
+
+    def __init__(self, address: int, export: Callback | EntryPoint) -> None:
+        self.address, self._kinds = address, export.arguments
+        self._is_callback = isinstance(export, Callback)
+        words = [ctypes.c_int64] * len(self._kinds) if self._is_callback else [ctypes.c_char_p]
+        self._call = ctypes.CFUNCTYPE(ctypes.c_double if self._is_callback else None, *words)(
+            address
+        )
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._is_callback:
+            return self._call(*arguments)
+        return self._call(_packed(self._kinds, arguments))
+
+
+def _packed(kind: Kind, value: Any) -> bytes:
+    """Lay a value out in memory as Numba does."""
+    if isinstance(kind, tuple):
+        return b"".join([_packed(*pair) for pair in zip(kind, value, strict=True)])
+    if not isinstance(kind, Array):
+        return struct.pack("q" if kind is int else "d", value)
+    if not (value.dtype == kind.dtype and value.ndim == kind.ndim and value.flags.c_contiguous):
+        raise TypeError(f"Compiled code needs {kind} here, not {value.dtype} {value.shape}.")
+    # The first two words are for reference counts, which are off.
+    words = (0, 0, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides)
+    return struct.pack(f"{len(words)}q", *words)
+
+
+class Library:
+    """The functions that `recipe(*arguments)` exports, by name. Both must pickle.
+
+    `uses` lists the other modules whose code they contain, so that editing one recompiles them.
+    """
+
+    def __init__(
+        self, recipe: Callable[..., Exports], *arguments: Any, uses: Iterable[ModuleType] = ()
+    ) -> None:
+        self._recipe, self._arguments = recipe, arguments
+        self._sources = [Path(inspect.getfile(recipe)), *(Path(inspect.getfile(m)) for m in uses)]
+        self._functions: dict[str, Function] = {}
+
+    def __getitem__(self, name: str) -> Function:
+        if not self._functions:
+            load(self)
+        return self._functions[name]
+
+    def _file(self) -> Path:
+        exports = self._recipe(*self._arguments)
+        kinds = [export.arguments for export in exports.values()]
+        digest = hashlib.sha256(repr((self._arguments, kinds, machine.description())).encode())
+        for file in (*self._sources, *sorted(Path(__file__).parent.glob("*.py"))):
+            digest.update(file.read_bytes())
+        return cache_folder() / f"{self._recipe.__name__.strip('_')}-{digest.hexdigest()[:20]}.o"
+
+    def _link(self, code: bytes) -> None:
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine.target_machine())
+        _engines.append(engine)
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+        self._functions = {
+            name: Function(engine.get_function_address(name), export)
+            for name, export in self._recipe(*self._arguments).items()
+        }
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("SIRBAYES_CACHE") or platformdirs.user_cache_dir("sirbayes"))
+
+
+def load(*libraries: Library) -> None:
+    """Make these ready. Those that are not in the cache are compiled side by side."""
+    with _loading, ExitStack() as held:
+        files = {library._file(): library for library in libraries if not library._functions}
+        compilers = {}
+        for file in sorted(files):  # one order for every process, or their locks could deadlock
+            code = _cached(file)
+            if code is None:
+                _announce("Compiling, which takes some seconds. Later runs reuse the result.")
+                with suppress(OSError):  # `_keep` will say so
+                    file.parent.mkdir(parents=True, exist_ok=True)
+                    held.enter_context(FileLock(file.with_suffix(".lock")))
+                code = _cached(file)  # another process may have held the lock
+            if code is None:
+                compilers[file] = _start_compiler(files[file], held)
+            else:
+                files[file]._link(code)
+        for file, compiler in compilers.items():
+            code, complaints = compiler.communicate()
+            if compiler.returncode:
+                raise FitError(
+                    f"The model could not be compiled (status {compiler.returncode}). Check that "
+                    f"memory is free, or reinstall sirbayes.\n{complaints.decode(errors='replace')}"
+                )
+            _keep(code, file)
+            files[file]._link(code)
+
+
+def _start_compiler(library: Library, held: ExitStack) -> "subprocess.Popen[bytes]":
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")}
+    job = pickle.dumps((library._recipe, library._arguments)).hex()
+    compiler = subprocess.Popen(
+        [sys.executable, "-c", _START, *map(str, sys.path)],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        env=environment | {"NUMBA_OPT": "0", "OPENBLAS_NUM_THREADS": "1", "SIRBAYES_JOB": job},
+    )
+    held.enter_context(compiler)
+    held.callback(compiler.kill)
+    return compiler
+
+
+def _cached(file: Path) -> bytes | None:
+    """Damaged machine code would crash or miscalculate, so a file ends with its checksum."""
+    with suppress(OSError):
+        content = file.read_bytes()
+        if hashlib.sha256(content[:-32]).digest() == content[-32:]:
+            return content[:-32]
+    return None
+
+
+def _keep(code: bytes, file: Path) -> None:
+    try:
+        with atomic_file(file) as temporary:
+            temporary.write_bytes(code + hashlib.sha256(code).digest())
+    except OSError as error:
+        reason = getattr(error.__cause__, "strerror", error)
+        _announce(
+            f"Cannot keep compiled code in {file.parent} ({reason}), so every run compiles "
+            "again. Set SIRBAYES_CACHE to a folder that you can write to."
+        )
+
+
+def _announce(message: str) -> None:
+    if message not in _announced:
+        _announced.add(message)
+        _log.warning(message)

@@ -1,0 +1,74 @@
+"""What compiled functions are written with. They may not allocate or raise."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+INNER: list[Callable[..., Any]] = []
+
+
+@dataclass(frozen=True)
+class Array:
+    """A C-ordered NumPy array."""
+
+    dtype: DTypeLike
+    ndim: int = 1
+
+
+@dataclass(frozen=True)
+class Pointer:
+    """An address, which `call` passes as an integer."""
+
+    dtype: DTypeLike
+
+
+type Kind = type[int] | type[float] | Array | Pointer | tuple[Kind, ...]
+
+DOUBLES = Pointer(np.float64)
+INTEGERS, VECTOR, MATRIX = Array(np.int64), Array(np.float64), Array(np.float64, 2)
+
+
+@dataclass(frozen=True)
+class Callback:
+    """A function of integers and pointers that returns a float. `call` reaches it by address.
+
+    That keeps compiling short, and lets one sampler serve every model.
+    """
+
+    function: Callable[..., float]
+    arguments: tuple[Kind, ...]
+
+
+@dataclass(frozen=True)
+class EntryPoint:
+    """A function that Python calls, without the GIL. It returns results in its arrays."""
+
+    function: Callable[..., None]
+    arguments: tuple[Kind, ...]
+
+
+type Exports = dict[str, Callback | EntryPoint]
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """Mark a function that compiled code calls."""
+    INNER.append(function)
+    return function
+
+
+def call(address: int, arguments: tuple[Any, ...]) -> float:
+    """Call the `Callback` at `address` with integers, addresses and records."""
+    raise TypeError("Only compiled code can call an address.")
+
+
+def stack(size: int) -> Any:
+    """Return a constant number of floats on the stack, where LLVM can turn them into registers."""
+    raise TypeError("Only compiled code has a stack.")
+
+
+def record_at(records: Any, index: int) -> Any:
+    """Return a reference to one of the NumPy records that a pointer leads to."""
+    raise TypeError("Only compiled code can follow a pointer.")
