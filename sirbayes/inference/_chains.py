@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from threading import Event, Lock
 
 import numpy as np
@@ -28,6 +28,16 @@ class Effort:
     thin: int
     acceptance: float
     max_depth: int
+
+    def with_smaller_steps(self) -> "Effort":
+        acceptance = 1 - (1 - self.acceptance) / 3.5
+        longer = self.warm_up + 100
+        return replace(self, warm_up=longer, acceptance=acceptance, max_depth=self.max_depth + 1)
+
+    def with_longer_chains(self) -> "Effort":
+        # More draws are more chances to diverge.
+        acceptance, depth = max(self.acceptance, 0.95), max(self.max_depth, 6)
+        return replace(self, thin=2 * self.thin, acceptance=acceptance, max_depth=depth)
 
 
 @dataclass(frozen=True)

@@ -28,13 +28,8 @@ type Method = Literal["nuts", "laplace"]
 
 DRAWS = 1000  # for each of the four chains, or in all for Laplace
 
-# The whole budget: each attempt replaces the one before, unless it is no better.
-_EFFORTS = (
-    Effort(warm_up=100, draws=DRAWS, thin=1, acceptance=0.92, max_depth=5),
-    Effort(warm_up=200, draws=DRAWS, thin=1, acceptance=0.97, max_depth=6),
-    Effort(warm_up=300, draws=DRAWS, thin=2, acceptance=0.99, max_depth=7),
-    Effort(warm_up=400, draws=DRAWS, thin=2, acceptance=0.998, max_depth=8),
-)
+_FIRST_EFFORT = Effort(warm_up=100, draws=DRAWS, thin=1, acceptance=0.92, max_depth=5)
+_MOST_ATTEMPTS = 4  # each replaces the one before, unless it is no better
 # A pool of very small towns is this far from normal, and would waste the first attempt.
 _HARD_POOL = 0.15
 
@@ -59,8 +54,9 @@ def infer(
     load(POSTERIOR, OBSERVATION, kernel_of(designs[0]), *[SAMPLER] * (method == "nuts"))
     # Threaded BLAS is slower on matrices this small, and would make results depend on the cores.
     with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
-        target = Target(designs)
-        transport = approximate(designs)
+        cores = cores or available_cores()
+        target = Target(designs, cores=cores)
+        transport = approximate(designs, cores)
         root = np.random.SeedSequence([seed, FITTING])
         wanted = draws if method == "laplace" else DRAWS
         points, kl = _laplace_draws(target, transport, wanted, np.random.default_rng(root))
@@ -70,27 +66,28 @@ def infer(
             return laplace
 
         best: list[Posterior] = []
-        efforts: tuple[Effort, ...] = _EFFORTS
+        effort = replace(_FIRST_EFFORT, draws=draws)
         if len(designs) > 1 and kl > _HARD_POOL:
-            efforts = tuple(replace(effort, thin=effort.thin + 1) for effort in _EFFORTS[1:])
-        for attempt, effort in enumerate(efforts, 1):
-            chains = run_chains(
-                target,
-                transport,
-                replace(effort, draws=draws),
-                root.spawn(1)[0],
-                cores or available_cores(),
-                progress,
-            )
+            effort = effort.with_smaller_steps().with_longer_chains()
+        for attempt in range(1, _MOST_ATTEMPTS + 1):
+            chains = run_chains(target, transport, effort, root.spawn(1)[0], cores, progress)
             latest = _checked(target, transport, chains, laplace)
             if not best or _badness(latest) <= _badness(best):
                 best = latest
-            if best[0].diagnostics.converged or attempt == len(efforts):
+            if best[0].diagnostics.converged or attempt == _MOST_ATTEMPTS:
                 break
             problems = "; ".join(latest[0].diagnostics.problems)
-            _log.info(f"{problems}. Trying harder (attempt {attempt + 1} of {len(efforts)}).")
+            _log.info(f"{problems}. Trying harder (attempt {attempt + 1} of {_MOST_ATTEMPTS}).")
+            effort = _harder(effort, latest[0].diagnostics)
             transport = transport.recentred(chains.normals.reshape(-1, target.size))
         return [p.with_diagnostics(replace(p.diagnostics, attempts=attempt)) for p in best]
+
+
+def _harder(effort: Effort, checks: Diagnostics) -> Effort:
+    """Divergences call for smaller steps, and slow mixing for longer chains."""
+    if not replace(checks, divergences=0).converged:
+        effort = effort.with_longer_chains()
+    return effort.with_smaller_steps() if checks.divergences else effort
 
 
 def _laplace_draws(

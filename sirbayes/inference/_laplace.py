@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from sirbayes.errors import FitError
-from sirbayes.inference._marginal import axes_for, marginal_at
+from sirbayes.inference._marginal import Marginal, axes_for, marginal_at
 from sirbayes.inference._mode import find_mode
 from sirbayes.inference._start import starting_point
 from sirbayes.inference._target import Target
@@ -19,12 +19,13 @@ from sirbayes.model._design import Design
 _HEAVY_STEP_FACTOR = 1.15
 _HYPER_ROUNDS = 20
 _WORTH_MENDING = 0.05  # nats a parameter
-_CLOSE_ENOUGH = 0.25  # posterior standard deviations
+_CLOSE_ENOUGH = 0.6  # posterior standard deviations; the transport takes the last step itself
+_WORTH_SKETCHING = 70  # coordinates
 
 
-def approximate(designs: Sequence[Design]) -> Transport:
+def approximate(designs: Sequence[Design], cores: int = 1) -> Transport:
     """Find the best approximation from a few starting points."""
-    target = Target(designs, _HEAVY_STEP_FACTOR)
+    target = Target(designs, _HEAVY_STEP_FACTOR, cores)
     walks = all(design.walks for design in target.designs)
     found, failure = [], FitError("")
     for boldness in (1.0, 2.0, 0.0):
@@ -47,7 +48,7 @@ def approximate(designs: Sequence[Design]) -> Transport:
 
 def _mended(transport: Transport, target: Target) -> Transport:
     """A step at a Student-t's inflection has no curvature, which can wreck the approximation."""
-    exact = Target(target.designs)
+    exact = Target(target.designs, cores=target.cores)
     normals = np.random.default_rng(0).standard_normal((150, target.size))
 
     def badness(candidate: Transport) -> float:
@@ -74,15 +75,20 @@ def _approximate_from(target: Target, point: np.ndarray) -> Transport:
     point = _feasible(target, point)
     mode = find_mode(target, point, inner)
     limit, previous = np.ones(len(hyper)), np.zeros(len(hyper))
+    # A pool's hyperparameters mostly touch one locality, so there the exact step is as cheap.
+    sketch = len(target.designs) == 1 and len(inner) > _WORTH_SKETCHING
     for round_ in range(_HYPER_ROUNDS):
-        marginal = marginal_at(target, mode, hypers, inner)
-        step = np.linalg.solve(marginal.precision, marginal.gradient)
+        if sketch:
+            marginal = marginal_at(target, mode, hypers, inner, sketch=True)
+            step, remaining = _hyper_step(marginal, limit, previous)
+            sketch = remaining > _CLOSE_ENOUGH and round_ < _HYPER_ROUNDS - 4
+        if not sketch:
+            marginal = marginal_at(target, mode, hypers, inner, sketch=False)
+            step, remaining = _hyper_step(marginal, limit, previous)
+            if remaining < _CLOSE_ENOUGH or round_ == _HYPER_ROUNDS - 1:
+                break
         limit[step * previous < 0] /= 2  # overshooting shrinks the trust region
-        step = previous = step.clip(-limit, limit)
-        distances = np.abs(step) * np.sqrt(np.diag(marginal.precision))
-        remaining = distances.max(initial=0) / max(1, len(hyper) / 10)
-        if remaining < _CLOSE_ENOUGH or round_ == _HYPER_ROUNDS - 1:
-            break
+        previous = step
         point = mode.point.copy()
         point[hyper] += step
         point[inner] += marginal.whitener @ (step @ marginal.pull)
@@ -114,7 +120,18 @@ def _approximate_from(target: Target, point: np.ndarray) -> Transport:
         shift=marginal.pull @ rotation,
         log_evidence=_density(target, mode.point) + log_volume,
         converged=bool(mode.converged and remaining < 1),
-    )
+    ).moved(step)
+
+
+def _hyper_step(
+    marginal: Marginal, limit: np.ndarray, previous: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Return Newton's step within the trust region, and its length in posterior sds."""
+    step = np.linalg.solve(marginal.precision, marginal.gradient)
+    limit = np.where(step * previous < 0, limit / 2, limit)
+    step = step.clip(-limit, limit)
+    distances = np.abs(step) * np.sqrt(np.diag(marginal.precision))
+    return step, distances.max(initial=0) / max(1, len(step) / 10)
 
 
 def _density(target: Target, point: np.ndarray) -> float:

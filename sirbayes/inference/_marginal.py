@@ -11,6 +11,7 @@ from sirbayes.inference._mode import Mode, precision_rows
 from sirbayes.inference._target import Hyperparameter, Target
 
 _HYPER_NUDGE = 0.01
+_PROBES = 24  # leaves a sketched step about 0.2 posterior sd off
 
 
 @dataclass(frozen=True)
@@ -27,26 +28,90 @@ class Marginal:
 
 
 def marginal_at(
-    target: Target, mode: Mode, hypers: list[Hyperparameter], inner: np.ndarray
+    target: Target, mode: Mode, hypers: list[Hyperparameter], inner: np.ndarray, *, sketch: bool
 ) -> Marginal:
+    """A `sketch` looks in a few random directions instead of all, and has no `changes`."""
     hyper = np.array([h.index for h in hypers], dtype=int)
     whitener = solve_triangular(mode.root, np.eye(len(inner)), lower=True, check_finite=False).T
+    changes = []
+    if sketch:
+        probes = np.random.default_rng(0).choice([-1.0, 1.0], (len(inner), _PROBES))
+        directions = whitener @ probes
+        traces, products = _sketched_traces(target, mode, hyper, inner, directions, whitener)
+        bend = _bend(target, mode, directions / 4, inner) * 16 / _PROBES
+    else:
+        changes = _precision_changes(target, mode, hypers, inner)
+        traces, products = _traces(changes, whitener @ whitener.T)
+        bend = _bend(target, mode, whitener, inner)
+
+    pull = -mode.precision[:, hyper].T @ whitener
+    precision = _curvature(target, mode, hypers, pull, traces, products)
+    gradient = target.evaluate(mode.point[None])[1][0]
+    skew = (bend / 2 + gradient[inner]) @ whitener
+    skew /= np.hypot(1, skew / 2)  # the expansion is not to be trusted far out
+    gradient = gradient[hyper] - 0.5 * traces + pull @ skew
+    if not (np.isfinite(gradient).all() and np.isfinite(precision).all()):
+        raise FitError("The posterior has no finite curvature at its best point.")
+    influence = np.diag(products) / np.diag(precision)
+    return Marginal(whitener, changes, influence, pull, skew, gradient, precision)
+
+
+def _precision_changes(
+    target: Target, mode: Mode, hypers: list[Hyperparameter], inner: np.ndarray
+) -> list[tuple[np.ndarray, np.ndarray]]:
     position = np.zeros(target.size, int)
     position[inner] = np.arange(len(inner))
-    covariance, changes, relative = whitener @ whitener.T, [], []
+    changes = []
     for h in hypers:
         nudged, rows = mode.point.copy(), position[h.columns]
         nudged[h.index] += _HYPER_NUDGE
         block = (precision_rows(target, nudged, h.columns) - mode.precision[rows])[:, h.columns]
-        block = (block + block.T) / (2 * _HYPER_NUDGE)
-        changes.append((block, rows))
-        relative.append((block @ covariance[rows], rows))
+        changes.append(((block + block.T) / (2 * _HYPER_NUDGE), rows))
+    return changes
 
-    pull = -mode.precision[:, hyper].T @ whitener
-    traces = np.array([np.trace(change[:, rows]) for change, rows in relative])
-    products = np.zeros((len(hypers), len(hypers)))
+
+def _traces(
+    changes: list[tuple[np.ndarray, np.ndarray]], covariance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the traces of the whitened changes (hyper,), and of their products (hyper, hyper)."""
+    relative = [(block @ covariance[rows], rows) for block, rows in changes]
+    products = np.zeros((len(changes), len(changes)))
     for (j, (a, a_rows)), (k, (b, b_rows)) in combinations_with_replacement(enumerate(relative), 2):
         products[j, k] = products[k, j] = np.einsum("ab,ba->", a[:, b_rows], b[:, a_rows])
+    return np.array([np.trace(change[:, rows]) for change, rows in relative]), products
+
+
+def _sketched_traces(
+    target: Target,
+    mode: Mode,
+    hyper: np.ndarray,
+    inner: np.ndarray,
+    directions: np.ndarray,
+    whitener: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Hutchinson's estimate of `_traces`, from whitened random signs (inner, probe)."""
+    size = 1e-5
+    points = np.tile(mode.point, (1 + len(hyper), 1 + _PROBES, 1))
+    points[:, 1:, inner] += size * directions.T
+    points[1 + np.arange(len(hyper)), :, hyper] += _HYPER_NUDGE
+    gradients = target.evaluate(points.reshape(-1, target.size), jacobian=False)[1]
+    gradients = gradients.reshape(points.shape)[:, :, inner]
+    along = (gradients[:, :1] - gradients[:, 1:]) / size
+    changed = (along[1:] - along[:1]) / _HYPER_NUDGE  # (hyper, probe, inner)
+    whitened = (changed @ whitener).reshape(len(hyper), _PROBES * len(inner))
+    return np.einsum("jpi,ip->j", changed, directions) / _PROBES, whitened @ whitened.T / _PROBES
+
+
+def _curvature(
+    target: Target,
+    mode: Mode,
+    hypers: list[Hyperparameter],
+    pull: np.ndarray,
+    traces: np.ndarray,
+    products: np.ndarray,
+) -> np.ndarray:
+    """The marginal's precision, shape (hyper, hyper)."""
+    hyper = np.array([h.index for h in hypers], dtype=int)
     # The log determinant's curvature, taking each change to be exponential, as a scale's is.
     conditional = precision_rows(target, mode.point, hyper)[:, hyper]
     precision = (
@@ -57,18 +122,12 @@ def marginal_at(
     least = np.diag(conditional) * [h.name == "step_sd" for h in hypers] / 3
     least *= target.designs[0].heavy_tailed
     precision += np.diag(np.maximum(least - np.diag(precision), 0))
+    if not np.isfinite(precision).all():
+        return precision
     # Data can only add to what the priors know.
     sd = np.array([h.prior_sd for h in hypers])
     values, vectors = np.linalg.eigh(0.5 * (precision + precision.T) * np.outer(sd, sd))
-    precision = (vectors * np.maximum(values, 1)) @ vectors.T / np.outer(sd, sd)
-    gradient = target.evaluate(mode.point[None])[1][0]
-    skew = _skew(target, mode, whitener, inner) + gradient[inner] @ whitener
-    skew /= np.hypot(1, skew / 2)  # the expansion is not to be trusted far out
-    gradient = gradient[hyper] - 0.5 * traces + pull @ skew
-    if not (np.isfinite(gradient).all() and np.isfinite(precision).all()):
-        raise FitError("The posterior has no finite curvature at its best point.")
-    influence = np.diag(products) / np.diag(precision)
-    return Marginal(whitener, changes, influence, pull, skew, gradient, precision)
+    return (vectors * np.maximum(values, 1)) @ vectors.T / np.outer(sd, sd)
 
 
 def _second_traces(
@@ -108,12 +167,12 @@ def axes_for(marginal: Marginal, columns: slice) -> np.ndarray:
     return np.linalg.qr(taken, mode="complete")[0] if taken.size else np.eye(len(taken))
 
 
-def _skew(target: Target, mode: Mode, basis: np.ndarray, inner: np.ndarray) -> np.ndarray:
-    """The step from the mode to the mean, from third derivatives. Small counts need it."""
+def _bend(target: Target, mode: Mode, basis: np.ndarray, inner: np.ndarray) -> np.ndarray:
+    """The gradient's second derivatives along the columns, summed: what skews small counts."""
     size = 0.2
-    points = np.tile(mode.point, (2, len(inner), 1))
+    points = np.tile(mode.point, (2, basis.shape[1], 1))
     points[:, :, inner] += size * np.array([basis.T, -basis.T])
     densities, gradients = target.evaluate(points.reshape(-1, target.size), jacobian=False)
     usable = np.isfinite(densities).reshape(2, -1).all(axis=0)
     bend = gradients.reshape(points.shape)[:, usable].sum(axis=0) - 2 * mode.gradient
-    return basis.T @ bend.sum(axis=0)[inner] / (2 * size**2)
+    return bend.sum(axis=0)[inner] / size**2

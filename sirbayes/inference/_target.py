@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +20,7 @@ from sirbayes.model._design import (
 )
 from sirbayes.model._priors import Distribution
 
+_WORTH_A_THREAD = 20_000  # days integrated, which take about 2 ms
 _FAMILIES = {
     "lognormal": at.LOGNORMAL,
     "logit-normal": at.LOGIT_NORMAL,
@@ -40,8 +42,10 @@ class Hyperparameter:
 class Target:
     """The log posterior of one locality, or of several pooled ones, on free coordinates."""
 
-    def __init__(self, designs: Sequence[Design], heavy_step_factor: float = 1.0) -> None:
-        self.designs = list(designs)
+    def __init__(
+        self, designs: Sequence[Design], heavy_step_factor: float = 1.0, cores: int = 1
+    ) -> None:
+        self.designs, self.cores = list(designs), cores
         self.slots = [slots_of(design) for design in designs]
         self.coordinates: list[dict[str, np.ndarray]] = []  # like `slots`, for free parameters
         self.size = 0
@@ -53,7 +57,8 @@ class Target:
             self._assign_coordinates(unit, design, slots, shared)
             for stream in design.reports:
                 pack_stream(unit[stream], design, slots, stream)
-        self._work = self.new_work()
+        self._work, *self._spare_work = (self.new_work() for _ in range(cores))
+        self._days = np.array([design.n_days for design in designs])
         self.owner = np.full(self.size, -1)  # the one locality that each coordinate affects, or -1
         for index, free in enumerate(self.coordinates):
             for name in free.keys() - shared.keys():
@@ -93,12 +98,20 @@ class Target:
         points = np.ascontiguousarray(points)
         densities, gradients = np.empty(len(points)), np.empty_like(points)
         mode = at.GRADIENT if jacobian else at.NO_JACOBIAN
-        POSTERIOR["evaluate"](
-            self.handle(self._work if work is None else work, mode, unit),
-            points,
-            densities,
-            gradients,
-        )
+        works = [self._work if work is None else work]
+        days = self._days.sum() if unit is None else self._days[unit]
+        works += self._spare_work[: len(points) * days // _WORTH_A_THREAD // 2 * (work is None)]
+
+        def run(part: int) -> None:
+            rows = slice(*(len(points) * k // len(works) for k in (part, part + 1)))
+            handle = self.handle(works[part], mode, unit)
+            POSTERIOR["evaluate"](handle, points[rows], densities[rows], gradients[rows])
+
+        if len(works) == 1:
+            run(0)
+        else:
+            with ThreadPoolExecutor(len(works)) as threads:
+                list(threads.map(run, range(len(works))))
         return densities, gradients
 
     def parameters(self, points: np.ndarray, unit: int = 0) -> dict[str, np.ndarray]:

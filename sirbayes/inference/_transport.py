@@ -39,19 +39,34 @@ class Transport:
         points[:, self.hyper] += moved
         return points, log_scale.sum(axis=1)
 
+    def moved(self, step: np.ndarray) -> "Transport":
+        """Return the same map, but centred where the hyperparameters have taken `step`."""
+        scale, offset = np.exp(step @ self.stretch), step @ self.shift
+        centre = self.centre.copy()
+        centre[self.hyper] += step
+        centre[self.inner] += self.basis @ (scale * offset)
+        basis = (self.basis * scale).astype(np.float32)
+        return replace(self, centre=centre, basis=basis, shift=self.shift + self.stretch * offset)
+
     def recentred(self, normals: np.ndarray) -> "Transport":
         """Return a map under which these posterior draws (draw, size) are closer to standard."""
-        n = len(self.inner)
-        z, zeta = normals[:, :n], normals[:, n:]
-        sd = normals.std(axis=0).clip(0.5, 4)
-        moved = self.spread @ zeta.mean(axis=0)
-        middle, _ = self.push(normals.mean(axis=0)[None])
+        n, mean, sd = len(self.inner), normals.mean(axis=0), normals.std(axis=0).clip(0.5, 4)
+        moved = self.moved(self.spread @ mean[n:])
+        basis, shift = moved.basis * sd[:n], (moved.shift + self.stretch * mean[:n]) / sd[:n]
+        if len(self.edges) == 2:  # a pool's basis must keep its localities apart
+            # A heavy tail or a second peak is one wide direction, which no single axis shows.
+            standard = ((normals - mean) / sd)[:, :n]
+            variances, axes = np.linalg.eigh(standard.T @ standard / len(normals))
+            wide = variances > 1.5 * (1 + np.sqrt(n / len(normals))) ** 2  # beyond chance
+            widths, axes = np.sqrt(variances[wide]).clip(max=4), axes[:, wide]
+            basis += (basis @ axes * (widths - 1)) @ axes.T
+            shift += (shift @ axes * (1 / widths - 1)) @ axes.T
         return replace(
             self,
-            centre=middle[0],
+            centre=self.push(mean[None])[0][0],
             spread=self.spread * sd[n:],
-            basis=(self.basis * (np.exp(moved @ self.stretch) * sd[:n])).astype(np.float32),
-            shift=(self.shift + self.stretch * (z.mean(axis=0) + moved @ self.shift)) / sd[:n],
+            basis=basis.astype(np.float32),
+            shift=shift,
         )
 
 
