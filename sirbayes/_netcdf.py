@@ -1,4 +1,4 @@
-"""Writing a `DataTree` as NetCDF-4, which is HDF5 with dimension scales.
+"""Writing groups of arrays as NetCDF-4, which is HDF5 with dimension scales.
 
 `DataTree.to_netcdf` takes about as long as a Laplace fit, and imports Dask. This writes the few
 kinds of variable that a fit has straight through h5py, encoded as xarray would encode them.
@@ -13,30 +13,37 @@ import os
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _SEAL = b"\nsirbayes crc32 "
 _SEAL_SIZE = len(_SEAL) + 8
 _STORED_SIZE = slice(40, 48)  # the "end of file address" of a version 0 superblock
 
 
-def netcdf_bytes(tree: "xr.DataTree", storage: Mapping[str, Mapping[str, Any]]) -> bytes:
-    """Return the file's content. Every dimension needs a coordinate, and dates are whole days.
+type Variable = tuple[tuple[str, ...], np.ndarray]  # the names of its axes, and its values
 
-    `storage` has options of `h5py.Group.create_dataset` by path, such as "/posterior/log_beta".
-    """
+
+class Group(NamedTuple):
+    """The arguments of an `xarray.Dataset`. Every axis needs a coordinate; dates are whole days."""
+
+    data: dict[str, Variable]
+    coords: dict[str, Variable]
+
+
+def netcdf_bytes(
+    attributes: Mapping[str, Any],
+    groups: Mapping[str, Group],
+    storage: Mapping[str, Mapping[str, Any]],
+) -> bytes:
+    """`storage` has options of `h5py.Group.create_dataset` by path, as "/posterior/log_beta"."""
     buffer = io.BytesIO()
     with h5py.File(buffer, "w", libver="earliest", track_order=True) as file:
-        for node in tree.subtree:
-            group = file if node.is_root else file.create_group(node.path, track_order=True)
-            group.attrs.update(node.attrs)
-            _write_variables(group, node.to_dataset(inherit=False), storage)
+        file.attrs.update(attributes)
+        for name, group in groups.items():
+            _write_variables(file.create_group(name, track_order=True), group, storage)
     content = buffer.getvalue()
     return content + _seal(content)
 
@@ -62,25 +69,24 @@ def seal_is_broken(content: bytes) -> bool:
 
 
 def _write_variables(
-    group: h5py.Group, dataset: "xr.Dataset", storage: Mapping[str, Mapping[str, Any]]
+    into: h5py.Group, group: Group, storage: Mapping[str, Mapping[str, Any]]
 ) -> None:
-    written, prefix = {}, group.name.rstrip("/")
-    labels = [name for name in dataset.coords if name not in dataset.dims]
-    for name, variable in dataset.variables.items():
-        values, attributes = _encoded(variable.values)
-        own = [str(n) for n in labels if set(dataset.variables[n].dims) <= set(variable.dims)]
-        if own and name in dataset.data_vars:
+    written, variables = {}, group.data | group.coords
+    labels = {name: dims for name, (dims, _) in group.coords.items() if dims != (name,)}
+    for name, (dims, values) in variables.items():
+        encoded, attributes = _encoded(values)
+        own = [label for label, along in labels.items() if set(along) <= set(dims)]
+        if own and name in group.data:
             attributes["coordinates"] = " ".join(own)
-        options = storage.get(f"{prefix}/{name}", {})
-        written[name] = group.create_dataset(name, data=values, track_order=True, **options)
+        options = storage.get(f"{into.name}/{name}", {})
+        written[name] = into.create_dataset(name, data=encoded, track_order=True, **options)
         for key, text in attributes.items():
             written[name].attrs[key] = np.bytes_(text)
-        written[name].attrs.update(variable.attrs)
-    for dim in dataset.dims:
-        written[dim].make_scale(dim)
-    for name, variable in dataset.variables.items():
-        if name not in dataset.dims:
-            for axis, dim in enumerate(variable.dims):
+    for name in (name for name in group.coords if name not in labels):
+        written[name].make_scale(name)
+    for name, (dims, _) in variables.items():
+        if dims != (name,):
+            for axis, dim in enumerate(dims):
                 h5py.h5ds.attach_scale(written[name].id, written[dim].id, axis)
 
 

@@ -164,6 +164,13 @@ def retire(staging: Path, *names: str) -> None:
         file.writelines(f"{name}\n" for name in names)
 
 
+@contextmanager
+def unchanging(out: Path) -> Iterator[None]:
+    """Keep other runs out of a folder while a page is drawn from it."""
+    with _explained(out), _locked(out):
+        yield
+
+
 def finish_publishing(out: Path) -> None:
     """Complete the move of a run that was killed after computing all of its results."""
     if (out / _COMPLETE).is_dir():

@@ -3,21 +3,24 @@ import io
 import numpy as np
 import xarray as xr
 
-from sirbayes._netcdf import netcdf_bytes, seal_is_broken
+from sirbayes._netcdf import Group, netcdf_bytes, seal_is_broken
 
 
 def test_xarray_reads_back_what_it_would_have_written_itself():
     dates = np.array(["1918-10-01", "2020-03-01", "2020-03-02"], dtype="datetime64[s]")
-    draws = xr.Dataset(
-        {
-            "rt": (("draw", "date"), np.arange(6, dtype=np.float32).reshape(2, 3), {"unit": "1"}),
-            "diverging": ("draw", [True, False]),
-        },
-        {"draw": [0, 1], "date": dates, "series": ("date", ["cases", "óbitos", ""])},
-    )
-    root = xr.Dataset(attrs={"format": 1, "long": "ã" * 100_000})
-    tree = xr.DataTree.from_dict({"/": root, "posterior": draws, "other": draws.isel(date=[0])})
-    ours = netcdf_bytes(tree, {"/posterior/rt": {"compression": "gzip", "fletcher32": True}})
+    rt, series = np.arange(6, dtype=np.float32).reshape(2, 3), np.array(["cases", "óbitos", ""])
+    draw = {"draw": (("draw",), np.arange(2))}
+    flags = {"diverging": (("draw",), np.array([True, False]))}
+    coords = draw | {"date": (("date",), dates), "series": (("date",), series)}
+    groups = {
+        "posterior": Group({"rt": (("draw", "date"), rt)} | flags, coords),
+        "other": Group(flags, draw),
+    }
+    root = {"format": 1, "long": "ã" * 100_000}
+    datasets = {name: xr.Dataset(*group) for name, group in groups.items()}
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=root), **datasets})
+    storage = {"/posterior/rt": {"compression": "gzip", "fletcher32": True}}
+    ours = netcdf_bytes(root, groups, storage)
     theirs = io.BytesIO()
     tree.to_netcdf(theirs, engine="h5netcdf")
     with (
@@ -30,6 +33,6 @@ def test_xarray_reads_back_what_it_would_have_written_itself():
 
 
 def test_the_seal_starts_where_hdf5_says_that_its_content_ends():
-    content = netcdf_bytes(xr.DataTree(), {})
+    content = netcdf_bytes({}, {}, {})
     assert not seal_is_broken(content) and not seal_is_broken(content[:-24])
     assert seal_is_broken(content[:-24] + bytes(24))

@@ -77,7 +77,7 @@ class Job:
                 f"{out} is a run folder, whose summary a backtest would replace. "
                 f"Choose another, such as {out / 'backtest'}."
             )
-        with output_folder(out) as folder:
+        with output_folder(out, command="backtest") as folder:
             checkpoints = Checkpoints(out)
             self._options = self._options.resuming(checkpoints)
             result = self.run(progress, checkpoints)

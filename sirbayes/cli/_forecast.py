@@ -101,7 +101,7 @@ def command(
     if (out / "fits").is_dir():
         tell(f"{out} is a run folder, which stays as it is. Writing to {out / 'forecast'}.")
         out = out / "forecast"
-    with output_folder(out) as folder, progress_bar("Forecasting") as progress:
+    with output_folder(out, command="forecast") as folder, progress_bar("Forecasting") as progress:
         detailed = detailed_localities(fits.populations)
         summary, answers = write_forecasts(folder, fits, question, workers, progress, detailed)
         if (out / "hubverse.csv").exists():

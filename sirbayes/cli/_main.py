@@ -1,5 +1,6 @@
 """The command group, and the mapping from errors to messages and exit statuses."""
 
+import gc
 import importlib
 import logging
 import os
@@ -57,6 +58,14 @@ def _library_messages_shown() -> Iterator[None]:
 
 
 class _Commands(click.Group):
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """Run as a program. Most objects come from imports, and last until it ends."""
+        gc.set_threshold(100_000)
+        try:
+            return super().__call__(*args, **kwargs)
+        finally:
+            gc.freeze()  # or Python would walk them all once more on leaving
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 

@@ -31,11 +31,14 @@ def command(run: Path, lang: str, figures: str | None, locality: str | None) -> 
       sirbayes report runs/aracaju --figures pdf
       sirbayes report runs/brazil --locality Aracaju/SE
     """
+    from sirbayes._output import unchanging
+    from sirbayes.localities import open_run
     from sirbayes.report import write_report
 
-    say(str(write_report(run, lang, locality=locality)))
-    if figures:
-        from sirbayes.report._saved_figures import save_run_figures
+    with unchanging(open_run(run).path):
+        written = [write_report(run, lang, locality=locality)]
+        if figures:
+            from sirbayes.report._saved_figures import save_run_figures
 
-        for path in save_run_figures(run, figures, lang, locality):
-            say(str(path))
+            written += save_run_figures(run, figures, lang, locality)
+    say("\n".join(map(str, written)))

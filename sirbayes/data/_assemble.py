@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from sirbayes.data._periods import periods
-from sirbayes.data._repair import IMPLAUSIBLE_ZERO
 from sirbayes.data._rows import (
     Part,
     Rows,
@@ -17,6 +16,7 @@ from sirbayes.data._rows import (
     without_duplicates,
 )
 from sirbayes.data._series import Counts
+from sirbayes.data._silences import IMPLAUSIBLE_ZERO
 from sirbayes.errors import DataError
 
 # A sum is not stated on a date when the places that are silent then hold more than this share.

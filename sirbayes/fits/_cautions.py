@@ -12,6 +12,7 @@ from sirbayes.model._design import MOST_BETA_PER_STEP, Design
 from sirbayes.model._priors import Distribution, centre
 
 _UNLEARNED = 0.85  # posterior sd over prior sd
+_NEAR_ZERO_R = 0.2
 _TUNING = ("_noise", "step_sd", "step_factor", "trend_sd", "_drift", "initial_infected")
 
 
@@ -22,6 +23,7 @@ def cautions(posterior: Posterior) -> list[dict[str, str]]:
         *_misfit(posterior),
         *recent_report_cautions(posterior.design),
         *_unseen_change(posterior.design),
+        *_sudden_fall(posterior),
         *_step_too_large(posterior),
         *_much_immunity(posterior),
         *_prior_only(posterior),
@@ -63,6 +65,20 @@ def _unseen_change(design: Design) -> Iterator[Caution]:
     if isinstance(points, list) and np.datetime64(max(points)) > unseen_from:
         text = f"The change of {max(points)} is too recent to show: its size is only its prior."
         yield "prior-only", text
+
+
+def _sudden_fall(posterior: Posterior) -> Iterator[Caution]:
+    """Counts cannot fall faster than people recover, so a faster fall pins beta near zero."""
+    design, period = posterior.design, centre(posterior.design.spec.dynamics.infectious_period)
+    r = np.median(posterior.path("beta")[::10], axis=0) * period
+    r[np.median(posterior.path("infectious")[::10], axis=0) < 100] = np.inf
+    if r.min() < _NEAR_ZERO_R:
+        text = (
+            f"Transmission all but stops around {design.dates[r.argmin()]}, where counts fall as "
+            "fast as the model allows. If testing or reporting changed then, Rt is too low there. "
+            f"If not, the infectious period may be shorter than {period:.3g} days."
+        )
+        yield "sudden-fall", text
 
 
 def _step_too_large(posterior: Posterior) -> Iterator[Caution]:

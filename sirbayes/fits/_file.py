@@ -6,20 +6,23 @@ import os
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from sirbayes._netcdf import netcdf_bytes, seal_is_broken
 from sirbayes._output import atomic_file, json_ready
-from sirbayes.data._repair import DataNote
+from sirbayes.data._reports import DataNote
 from sirbayes.data._series import Counts, Series
 from sirbayes.errors import DataError
+from sirbayes.fits._groups import groups_of
 from sirbayes.inference._diagnostics import Diagnostics
 from sirbayes.inference._posterior import Posterior
 from sirbayes.model._design import STREAMS, Design
 from sirbayes.model._spec import load_spec
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 FORMAT = 1
 
@@ -32,71 +35,22 @@ _DECISIONS = (
     "weekday_knots",
     "least_fatality",
 )
-_SAMPLE = ("chain", "draw")
-_STATISTIC_TYPES = {"diverging": np.int8, "n_steps": np.int32, "tree_depth": np.int8}
 
 
-def to_tree(posterior: Posterior, compact: bool) -> xr.DataTree:
-    design, shape = posterior.design, posterior.shape
-    sample = {dim: np.arange(size) for dim, size in zip(_SAMPLE, shape, strict=True)}
-    draws = {
-        name: ((*_SAMPLE, *design.dims(name)), values)
-        for name, values in posterior.parameters.items()
+def to_tree(posterior: Posterior) -> "xr.DataTree":
+    import xarray as xr
+
+    groups = {name: xr.Dataset(*group) for name, group in groups_of(posterior, False).items()}
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=_attributes(posterior)), **groups})
+
+
+def _attributes(posterior: Posterior) -> dict[str, Any]:
+    return {
+        "sirbayes_format": FORMAT,
+        "sirbayes_version": version("sirbayes"),
+        "spec": json.dumps(posterior.design.spec.to_dict()),
+        "fit": json.dumps(json_ready(_description(posterior))),
     }
-    groups = {
-        "posterior": xr.Dataset(draws, sample | design.coords),
-        "observed_data": _counts_dataset(design.reports),
-        "constant_data": _counts_dataset(design.series.counts),
-    }
-    if posterior.statistics:
-        statistics = {
-            name: (_SAMPLE, values.astype(_STATISTIC_TYPES.get(name, float)))
-            for name, values in posterior.statistics.items()
-        }
-        groups["sample_stats"] = xr.Dataset(statistics, sample)
-        groups["sample_stats"]["diverging"] = groups["sample_stats"]["diverging"] > 0
-    if not compact:
-        paths = {
-            name: ((*_SAMPLE, "date"), posterior.path(name).reshape(*shape, -1))
-            for name in ("rt", "beta")
-        }
-        dates = design.dates.astype("datetime64[s]")
-        groups["posterior"] = groups["posterior"].assign(paths).assign_coords(date=dates)
-        groups["log_likelihood"] = _log_likelihood(posterior).assign_coords(sample)
-    root = xr.Dataset(
-        attrs={
-            "sirbayes_format": FORMAT,
-            "sirbayes_version": version("sirbayes"),
-            "spec": json.dumps(design.spec.to_dict()),
-            "fit": json.dumps(json_ready(_description(posterior))),
-        }
-    )
-    return xr.DataTree.from_dict({"/": root, **groups})
-
-
-def _counts_dataset(streams: dict[str, Counts]) -> xr.Dataset:
-    variables = {}
-    for name, counts in streams.items():
-        dim = f"{name}_date"
-        variables[dim] = (dim, counts.date.astype("datetime64[s]"))
-        variables[name], variables[f"{name}_days"] = (dim, counts.value), (dim, counts.days)
-    return xr.Dataset(variables)
-
-
-def _log_likelihood(posterior: Posterior) -> xr.Dataset:
-    """One variable for all series, so that `arviz.loo` needs no arguments."""
-    reports = posterior.design.reports
-    values = np.hstack([posterior.log_likelihood(stream).astype(np.float32) for stream in reports])
-    dates = np.concatenate([counts.date for counts in reports.values()])
-    series = np.repeat(list(reports), [len(counts.date) for counts in reports.values()])
-    return xr.Dataset(
-        {"reports": ((*_SAMPLE, "report"), values.reshape(*posterior.shape, -1))},
-        {
-            "report": np.arange(len(dates)),
-            "report_date": ("report", dates.astype("datetime64[s]")),
-            "report_series": ("report", series),
-        },
-    )
 
 
 def _description(posterior: Posterior) -> dict[str, Any]:
@@ -128,7 +82,6 @@ def write_fit(posterior: Posterior, path: str | os.PathLike[str], compact: bool)
 
 
 def fit_bytes(posterior: Posterior, compact: bool) -> bytes:
-    tree = to_tree(posterior, compact)
     # Fletcher-32 guards the draws for readers that know nothing of the seal.
     squeezed = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if compact else {}
     storage = {
@@ -136,10 +89,12 @@ def fit_bytes(posterior: Posterior, compact: bool) -> bytes:
         for name, values in posterior.parameters.items()
         if values.ndim > 2
     }
-    return netcdf_bytes(tree, storage)
+    return netcdf_bytes(_attributes(posterior), groups_of(posterior, compact), storage)
 
 
 def read_fit(path: str | os.PathLike[str]) -> Posterior:
+    import xarray as xr  # slow, and not needed to write a fit
+
     try:
         content = Path(path).read_bytes()
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError):

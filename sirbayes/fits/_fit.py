@@ -152,7 +152,7 @@ class Fit:
         """The posterior, sampler statistics, data and pointwise log-likelihood, for ArviZ."""
         from sirbayes.fits._file import to_tree
 
-        return to_tree(self._posterior, compact=False)
+        return to_tree(self._posterior)
 
     def save(self, path: str | os.PathLike[str], *, compact: bool = False) -> None:
         """Write a NetCDF file that `sirbayes.load`, xarray and ArviZ open.

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sirbayes.data._repair import DataNote
+from sirbayes.data._reports import DataNote
 from sirbayes.data._series import DAY, Counts, Series
 from sirbayes.dynamics._flows import FlowTable, flow_table
 from sirbayes.model._priors import Distribution, Prior, centre, resolve

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from sirbayes.data import read
-from sirbayes.data._repair import DataNote, repair
+from sirbayes.data._repair import repair
+from sirbayes.data._reports import DataNote
 from sirbayes.data._series import DAY, Counts, Series
 from sirbayes.errors import DataError, ModelError
 from sirbayes.model._covariates import CovariatesLike, daily_covariates, read_covariates
@@ -27,7 +28,7 @@ FEWEST_COUNTED = 3
 MOST_DAYS = 7600
 MOST_KNOTS = 1200
 _NEGLIGIBLE_CHANCE = 0.025
-_NEW_OUTBREAK = 10  # fewer infected than this when the lead-in would begin
+_NEW_OUTBREAK = 10  # fewer infected than this at some time in the lead-in
 _SILENCE_KEPT = 21  # days after the last usable report; more would be pure extrapolation
 _ZEROS_KEPT = 7  # days of zeros before the first count; more would only be fitted with fractions
 
@@ -88,16 +89,20 @@ def prepare(
         cautions=tuple(cautions.items()),
     )
     rough = rough_epidemic(design)
-    if rough.infected[0] < _NEW_OUTBREAK and dynamics.lead_in_days is None:
+    if rough.infected[: lead_in + 1].min() < _NEW_OUTBREAK and dynamics.lead_in_days is None:
         # Weeks with a fraction of a person infected would let a wild spike in beta explain the
         # start, so begin a new outbreak later, and with at least about one.
         design = replace(design, lead_in=lead_in // 2, initial_spread=1.5)
         rough = rough_epidemic(design)
     _check_knots(design)
+    infected = max(float(rough.infected[0]), 1.0)
+    # In a village, a wide prior would let everyone have been infected before the first report.
+    room = max(math.log(design.population / infected) / 4, 1.0)
     return replace(
         design,
+        initial_spread=min(design.initial_spread, room),
         reported_earlier=_reported_earlier(design, rough.infections),
-        initial_infected=max(float(rough.infected[0]), 1.0),
+        initial_infected=infected,
         chance_sd=_chance_sd(design, rough.infections),
         covariates={} if covariates is None else daily_covariates(covariates, design),
     )

@@ -35,7 +35,7 @@ def series_html(series: Series) -> str:
     figures = []
     for name, counts in series.counts.items():
         chart = Chart(t, series_title(t, name), series_unit(t, name), persons=True)
-        reports = Reports.of(counts, name, repaired=False).kept
+        reports = Reports.of(counts, counts, name).kept
         date, days, rate = reports["date"], reports["days"], reports["rate"]
         up = rate >= 0
         chart.add_marks("Reported", date[up], rate[up], lengths=days[up])

@@ -27,8 +27,7 @@ class Reports:
     left_out: pd.DataFrame
 
     @classmethod
-    def of(cls, counts: Counts, name: str, repaired: bool) -> Self:
-        used = repair(counts, name)[0] if repaired else counts
+    def of(cls, counts: Counts, used: Counts, name: str) -> Self:
         given, fitted = (_rates(part, name) for part in (counts, used))
         is_kept = given["days"][np.searchsorted(given["date"], fitted["date"])] == fitted["days"]
         # Fitted reports do not overlap, so only the next to end can contain a given one.
@@ -37,6 +36,10 @@ class Reports:
         is_left_out = given["date"] <= starts[following]
         given_table, fitted_table = pd.DataFrame(given), pd.DataFrame(fitted)
         return cls(fitted_table[is_kept], fitted_table[~is_kept], given_table[is_left_out])
+
+    def since(self, start: np.datetime64) -> "Reports":
+        tables = (self.kept, self.merged, self.left_out)
+        return Reports(*(table[table["date"] >= start] for table in tables))
 
 
 def _rates(counts: Counts, name: str) -> dict[str, np.ndarray]:
@@ -54,6 +57,7 @@ class Results:
     summary: dict[str, Any]
     spec: dict[str, Any]
     counts: dict[str, Counts]
+    used: dict[str, Counts]  # after repair
     estimates: pd.DataFrame
     forecast: pd.DataFrame
     classical: pd.DataFrame
@@ -64,16 +68,17 @@ class Results:
         summary, observed = run.summary["localities"][locality], run.observed(locality)
         spec = run.summary["spec"]
         counts = {name: _counts(observed, name, summary) for name in summary["series"]}
-        # Without repair no gap is noted, and only the fit knows what a report after one covers.
-        unrepaired = (each for name, each in counts.items() if not spec[name]["repair"])
-        if any(each.days.max() > 1 for each in unrepaired):
+        used, is_faithful = _repaired_again(counts, spec, summary)
+        if not is_faithful:
             with suppress(DataError):  # the rest of the page needs no fit file
-                counts = run.fit(locality).data.counts
+                fit = run.fit(locality)
+                counts, used = fit.data.counts, fit._design.reports
         return cls(
             locality,
             summary,
             spec,
             counts,
+            used,
             run.estimates(locality),
             run.forecast(locality),
             run.classical(locality),
@@ -84,7 +89,8 @@ class Results:
     def of_fit(cls, fit: "Fit", forecast: pd.DataFrame | None = None) -> Self:
         estimates = fit.estimates()
         tables = (estimates, estimates[:0] if forecast is None else forecast, fit.classical())
-        return cls(fit.locality, fit.summary(), fit.spec, fit.data.counts, *tables)
+        counts, used = fit.data.counts, fit._design.reports
+        return cls(fit.locality, fit.summary(), fit.spec, counts, used, *tables)
 
     @property
     def end(self) -> np.datetime64:
@@ -93,8 +99,9 @@ class Results:
     @cached_property
     def reports(self) -> dict[str, Reports]:
         """Each fitted series."""
+        start = np.datetime64(self.summary["start"])
         return {
-            name: Reports.of(self.counts[name], name, self.spec[name]["repair"])
+            name: Reports.of(self.counts[name], self.used[name], name).since(start)
             for name in self.summary["series"]
         }
 
@@ -109,6 +116,21 @@ class Results:
         """The baseline forecast."""
         rows = self.forecast[self.forecast["variable"] == variable]
         return rows[rows["scenario"] == "baseline"] if len(rows) else rows
+
+
+def _repaired_again(
+    counts: dict[str, Counts], spec: dict[str, Any], summary: dict[str, Any]
+) -> tuple[dict[str, Counts], bool]:
+    """Redo the repairs, which is quicker than opening the fit, and say if that gives the same."""
+    used, is_faithful = dict(counts), True
+    for name, given in counts.items():
+        if spec[name]["repair"]:
+            used[name], notes = repair(given, name)
+            stored = [n["text"] for n in summary["data_notes"] if n["series"] == name]
+            is_faithful &= stored == [note.text for note in notes]  # rules change between releases
+        else:  # no gap was noted, so only the fit knows what a report after one covers
+            is_faithful &= bool(given.days.max() <= 1)
+    return used, is_faithful
 
 
 def _counts(observed: pd.DataFrame, name: str, summary: dict[str, Any]) -> Counts:

@@ -53,6 +53,8 @@ def _note_words(t: Language, note: dict[str, Any]) -> tuple[str, str]:
         "dump": t("Backlog: {number} in one report", number=size),
         "correction": t("Downward correction of {number}", number=size),
         "no-report": t("Zero where more was expected"),
+        "weekly": t("Counts came once a week, up to this day"),
+        "outage": t("Reports all but stopped, then resumed"),
         "gap": t("Days with no report: {number}", number=size),
     }
     done = {"merged": t("Merged"), "left-out": t("Left out")}

@@ -23,7 +23,7 @@ from sirbayes.cli import main
 try:
     main()
 finally:
-    print("imported:", *sorted({"llvmlite", "numba", "pymc", "dask"} & sys.modules.keys()))
+    print("imported:", *sorted({"llvmlite", "numba", "pymc", "dask", "xarray"} & {*sys.modules}))
 """
 
 

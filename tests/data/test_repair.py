@@ -52,8 +52,8 @@ def test_a_backlog_is_left_out():
 
 def test_a_batch_is_spread_over_the_shortfall_before_it():
     values = steady()
-    values[30] += values[24:30].sum() - 6
-    values[24:30] = 1
+    values[30] += values[24:30].sum() - 60
+    values[24:30] = 10
     counts, notes = repaired(values)
     assert actions(notes) == [("dump", "merged", 30)]
     assert counts.days.max() == 7 and counts.value.sum() == values.sum()
@@ -66,6 +66,41 @@ def test_weekends_without_reports_join_monday():
     counts, notes = repaired(weeks.ravel())
     assert {note.kind for note in notes} == {"no-report"}
     assert list(counts.days) == [1, 1, 1, 1, 3] * 10
+
+
+@pytest.mark.parametrize("length", [7, 16, 40])
+def test_an_outage_is_missing(length):
+    values = steady(days=100)
+    values[30 : 30 + length] = 12
+    counts, notes = repaired(values)
+    assert actions(notes) == [("outage", "left-out", 29 + length)] and counts.value.min() > 100
+
+
+@pytest.mark.parametrize("rate", [0.1, 0.2, 0.3])
+def test_a_trough_between_waves_is_no_outage(rate):
+    infections = 5 * np.exp(rate * np.abs(np.arange(-50, 51)).clip(max=18))
+    mean = np.convolve(infections, np.hanning(15) / 7, "valid")  # a spread of delays, sd 2.5 days
+    assert repaired(np.random.default_rng(0).poisson(mean))[1] == []
+
+
+def test_a_handful_on_a_holiday_is_no_report():
+    values = steady(20_000)
+    values[30:32] = 1
+    assert actions(repaired(values)[1]) == [("no-report", "left-out", 31)]
+
+
+def test_data_may_begin_on_a_day_without_reports_but_an_outbreak_begins_with_zeros():
+    assert actions(repaired(np.append([0, 0], steady()))[1]) == [("no-report", "left-out", 1)]
+    assert repaired(np.append([0, 0], np.exp(0.2 * np.arange(40)).round()))[1] == []
+
+
+def test_small_counts_on_one_weekday_are_weekly_totals():
+    weekly, values = [3, 1, 0, 2, 4, 1, 1, 0, 2], np.zeros(70)
+    values[9::7] = weekly
+    counts, notes = repaired(values)
+    assert [note.kind for note in notes] == ["weekly"]
+    assert list(counts.value) == weekly and set(counts.days) == {7}
+    assert counts.date[0] == START + 9 * DAY
 
 
 def test_latest_days_not_yet_published_are_missing():

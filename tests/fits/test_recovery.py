@@ -222,3 +222,23 @@ def test_imports_let_an_epidemic_restart_from_nothing():
     )
     rt = fitted(table, method="nuts", settings={"dynamics.imports": 0.03}).rt()
     assert rt["q50"][100] < 1 and rt["q05"][165] < 1.7 < rt["q95"][165]
+
+
+def test_a_reporting_outage_does_not_bend_rt():
+    truth = outbreak(np.full(100, 1.05), seed=2, infected=3000)
+    table = truth.table.copy()
+    table.loc[40:55, "new_cases"] //= 25
+    assert np.abs(fitted(table).rt()["q50"] - truth.rt).max() < 0.15
+
+
+def test_a_lasting_drop_in_testing_is_pointed_out(clean):
+    table = outbreak(np.full(100, 1.05), seed=2, infected=30_000).table
+    table.loc[50:, "new_cases"] //= 20
+    assert "sudden-fall" in kinds(fitted(table)) - kinds(clean)
+
+
+def test_a_village_was_not_all_infected_before_its_first_case():
+    table = pd.DataFrame({"date": pd.date_range(FIRST_DAY, periods=60), "population": 800})
+    table["new_cases"], table["new_deaths"] = [4, 0, 0, 0, 0, 0, 1] + [0] * 53, 0
+    posterior = fitted(table, method="nuts")._posterior
+    assert np.quantile(posterior.final_state[:, 0], 0.01) > 0.7

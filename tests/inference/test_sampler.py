@@ -6,8 +6,10 @@ import pytest
 from outbreaks import outbreak, wave
 
 import sirbayes as sb
-from sirbayes.inference import _infer
+from sirbayes.inference import _infer, _laplace
 from sirbayes.inference._chains import Effort
+from sirbayes.inference._marginal import marginal_at
+from sirbayes.inference._mode import find_mode
 from sirbayes.inference._target import Target
 from sirbayes.model._prepare import design_for
 
@@ -37,7 +39,7 @@ def test_nuts_matches_quadrature_on_a_skewed_posterior():
 
 
 def test_the_seed_alone_decides_the_numbers():
-    data = sb.read(wave(50).table)
+    data = sb.read(wave(200).table)  # long enough for Laplace to use the cores too
     one, two, other = (
         sb.fit(data, seed=s, cores=c, draws=400) for s, c in ((5, 1), (5, 2), (6, 2))
     )
@@ -55,16 +57,47 @@ def test_the_run_that_compiles_gives_the_same_numbers_as_later_ones(tmp_path, mo
     assert "Compiling" in first.stderr and "Compiling" not in second.stderr
 
 
+@pytest.fixture(scope="module")
+def long_design():
+    return design_for(sb.read(wave(300).table), "sirm", None, None)
+
+
+def test_a_sketched_search_ends_where_the_exact_one_does(long_design, monkeypatch):
+    sketched = _laplace.approximate([long_design])
+    monkeypatch.setattr(_laplace, "_WORTH_SKETCHING", 10**6)
+    exact = _laplace.approximate([long_design])
+    sd = np.linalg.norm(exact.spread, axis=1)
+    assert np.abs((sketched.centre - exact.centre)[exact.hyper] / sd).max() < 0.3
+
+    target = Target([long_design])
+    mode, hypers = find_mode(target, exact.mode, exact.inner), target.hyperparameters()
+    rough, full = (marginal_at(target, mode, hypers, exact.inner, sketch=s) for s in (True, False))
+    assert np.abs((rough.gradient - full.gradient) * sd).max() < 0.6
+
+
+def test_recentring_rounds_a_wide_direction_that_no_axis_shows(long_design):
+    transport, rng = _laplace.approximate([long_design]), np.random.default_rng(0)
+    n, size = len(transport.inner), len(transport.centre)
+    normals, direction = rng.standard_normal((20_000, size)), np.full(n, n**-0.5)
+    normals[:, :n] += 0.3 + 2 * np.outer(normals[:, :n] @ direction, direction)
+    wanted = transport.push(normals)[0]
+    found = transport.recentred(normals).push(rng.standard_normal((20_000, size)))[0]
+    np.testing.assert_allclose(found.std(axis=0), wanted.std(axis=0), rtol=0.1)
+    middle = transport.recentred(normals).push(np.zeros((1, size)))[0]
+    np.testing.assert_allclose(middle, transport.push(normals.mean(axis=0)[None])[0])
+
+
 def test_a_poor_attempt_is_followed_by_a_better_one(monkeypatch):
-    hopeless = Effort(warm_up=5, draws=0, thin=1, acceptance=0.99, max_depth=1)
-    monkeypatch.setattr(_infer, "_EFFORTS", (hopeless, *_infer._EFFORTS[1:]))
+    hopeless = Effort(warm_up=100, draws=0, thin=1, acceptance=0.92, max_depth=1)
+    monkeypatch.setattr(_infer, "_FIRST_EFFORT", hopeless)
     fit = sb.fit(sb.read(wave(50).table), seed=1)
     assert fit.converged and fit.diagnostics.attempts > 1
 
 
 def test_a_spent_budget_is_reported_plainly(monkeypatch):
     hopeless = Effort(warm_up=5, draws=0, thin=1, acceptance=0.99, max_depth=1)
-    monkeypatch.setattr(_infer, "_EFFORTS", (hopeless, hopeless))
+    monkeypatch.setattr(_infer, "_FIRST_EFFORT", hopeless)
+    monkeypatch.setattr(_infer, "_harder", lambda effort, _: effort)
     with pytest.warns(sb.SirbayesWarning, match="did not converge"):
         fit = sb.fit(sb.read(wave(50).table), seed=1, draws=100)
     assert fit.summary()["status"] == "not-converged" and "NOT CONVERGED" in str(fit)

@@ -76,6 +76,7 @@ def edited(tmp_path):
         copy = shutil.copytree(run, tmp_path / "edited")
         summary = json.loads((copy / "summary.json").read_bytes())
         change(summary["localities"])
+        del summary["crc32"]
         (copy / "summary.json").write_text(json.dumps(summary))
         return copy
 

@@ -1,0 +1,135 @@
+"""Days and weeks on which little or nothing was published, though people fell ill."""
+
+from typing import Any
+
+import numpy as np
+
+from sirbayes.data._reports import Reports
+from sirbayes.data._series import DAY
+
+IMPLAUSIBLE_ZERO = 5.0  # expected count at which reporting none means "no report"
+_AS_GOOD_AS_ZERO = 0.01  # of the usual count
+_WEEKLY_EVIDENCE = 6  # counts in a row on one weekday, which chance gives once in 17,000 times
+_UNDER_WAY = 20  # a day; fewer may start, stop or resume by chance
+_OUTAGE_DAYS = range(7, 43)
+_OUTAGE_SHARE = 0.25  # with no spread at all, a 7-day infection still gives 0.37 of the week before
+
+
+def settle_weekly_batches(reports: Reports) -> None:
+    """Where daily rows have counts on one weekday only, read them as weekly totals."""
+    counted = reports.date[reports.value > 0]
+    breaks = np.flatnonzero(np.diff(counted) // DAY % 7) + 1
+    for batches in reversed(np.split(counted, breaks)):
+        if len(batches) < _WEEKLY_EVIDENCE:
+            continue
+        # Zeros at either end of the data belong to the same rhythm.
+        since = reports.date[0] - DAY if batches[0] == counted[0] else batches[0]
+        until = reports.date[-1] if batches[-1] == counted[-1] else batches[-1]
+        first, stop = np.searchsorted(reports.date, [since, until], side="right")
+        date, days, value = (a[first:stop] for a in (reports.date, reports.days, reports.value))
+        if (days > 1).any() or len(date) < 7:
+            continue
+        weeks, week = np.unique(date + (batches[0] - date) // DAY % 7 * DAY, return_inverse=True)
+        whole = np.bincount(week) == 7
+        if whole.mean() < 0.7:  # rows are too often absent to say what a count covers
+            continue
+        what = f"{reports.name} came once a week from {date[0]} on. Read as weekly totals."
+        reports.replace(first, stop, weeks[whole], 7, np.bincount(week, value)[whole], what)
+
+
+def settle_zero_runs(reports: Reports) -> None:
+    """Tell days on which nothing was published from days on which nothing happened."""
+    value, days = reports.value.copy(), reports.days.copy()
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], _is_silent(reports), [0]])))
+    runs = list(zip(edges[::2], edges[1::2], strict=True))
+    total, elapsed = np.cumsum(np.append(0, value)), np.cumsum(np.append(0, days))
+
+    def level(first: int, stop: int) -> float:
+        """Mean daily count, with the largest report capped in case it is a dump."""
+        first, stop = max(first, 0), min(stop, len(value))
+        if stop <= first:
+            return np.inf
+        ranked = np.sort(value[first:stop])
+        excess = max(ranked[-1] - 3 * ranked[-2], 0) if len(ranked) > 1 and ranked[-2] else 0
+        return (total[stop] - total[first] - excess) / (elapsed[stop] - elapsed[first])
+
+    for first, stop in reversed(runs):
+        length = elapsed[stop] - elapsed[first]
+        window = max(14, 2 * length) // int(np.median(days[first:stop])) + 1
+        before = level(first - window, first)
+        none = "almost no" if value[first:stop].any() else "no"
+        what = f"{none} {reports.name} were reported for {length} day(s)"
+        if first == 0:
+            # An outbreak's real start is gradual, so its first counts are small.
+            after = min(level(stop + 1, stop + 15), reports.rate[stop]) if stop < len(value) else 0
+            if after >= _UNDER_WAY and stop + 7 < len(value):
+                reports.leave_out(first, stop - 1, "no-report", f"{what}. Treated as missing.")
+            continue
+        if stop == len(value):
+            recent = min(before, level(first - max(window // 2, 1), first))
+            # A source that publishes in batches has simply not published the latest one yet.
+            pauses = [elapsed[b] - elapsed[a] for a, b in runs[-5:-1] if b >= first - window]
+            batched = len(pauses) > 1 and length <= max(pauses) + 1
+            if recent * days[first] >= IMPLAUSIBLE_ZERO or (
+                batched and recent * max(pauses) >= IMPLAUSIBLE_ZERO
+            ):
+                reports.leave_out(first, stop - 1, "no-report", f"{what}. Treated as missing.")
+            continue
+        usual = min(before, level(stop, stop + window))
+        if usual * length < IMPLAUSIBLE_ZERO:
+            continue
+        caught_up = value[stop] >= 0.4 * usual * (length + days[stop])
+        if caught_up and reports.adjoin(first, stop):
+            reports.merge(first, stop, stop - 1, "no-report", f"{what}.")
+        elif usual * days[first] >= IMPLAUSIBLE_ZERO:
+            reports.leave_out(first, stop - 1, "no-report", f"{what}. Treated as missing.")
+
+
+def _is_silent(reports: Reports) -> np.ndarray:
+    """Zeros, and the stray handful that gets in on a holiday, shape (report,)."""
+    rate = reports.rate
+    if not len(rate):
+        return rate == 0
+    weeks = np.lib.stride_tricks.sliding_window_view(np.pad(rate, 7, mode="reflect"), 7)
+    usual = np.sort(weeks, axis=1)[:, -2]  # the highest may be a dump
+    return rate <= _AS_GOOD_AS_ZERO * np.minimum(usual[: len(rate)], usual[8:])
+
+
+def settle_outages(reports: Reports) -> None:
+    """Find weeks in which reports all but stop and then resume, faster than infections could."""
+    rate, elapsed = reports.rate, np.cumsum(np.append(0, reports.days))
+    total = np.cumsum(np.append(0, reports.value))
+
+    def mean(edge: Any, days: int) -> np.ndarray:
+        """The daily rate over the reported days after, or before, the start of report `edge`."""
+        other = (elapsed[edge] + days).clip(0, elapsed[-1])
+        span = np.abs(other - elapsed[edge])
+        return np.abs(np.interp(other, elapsed, total) - total[edge]) / np.maximum(span, 4)
+
+    edges = np.arange(len(reports))
+    week, fortnight, after = mean(edges, -7), mean(edges, -14), mean(edges, 7)
+    before = np.minimum(week, fortnight)  # one high week is no level
+    trend = week / np.maximum(2 * fortnight - week, week + 1)  # a fall under way may go on
+    is_fall = (after < _OUTAGE_SHARE * before * trend) & (rate < before / 2)
+    is_fall &= (before >= _UNDER_WAY) & (elapsed[:-1] >= 14)
+    found, stop = [], 0
+    for first in np.flatnonzero(is_fall):
+        later, usual = edges[first + 1 :], before[first]
+        later = later[(rate[later] > usual / 2) & (after[later] > usual / 2)]
+        if first < stop or not len(later):
+            continue
+        length = int(elapsed[later[0]] - elapsed[first])
+        during = max(mean(first, length), mean(later[0], -7) * _OUTAGE_SHARE * 3)
+        if length in _OUTAGE_DAYS and during < _OUTAGE_SHARE * min(usual, after[later[0]]):
+            stop = later[0]
+            found.append((first, stop, length, min(usual, after[stop])))
+    for first, stop, length, usual in reversed(found):
+        what = (
+            f"only {total[stop] - total[first]:,.0f} {reports.name} were reported in {length} "
+            f"days, against {usual:,.0f} or more a day before and after."
+        )
+        caught_up = reports.value[stop] >= 0.75 * usual * (length + reports.days[stop])
+        if caught_up and reports.adjoin(first, stop):
+            reports.merge(first, stop, stop - 1, "outage", what)
+        else:
+            reports.leave_out(first, stop - 1, "outage", f"{what} Treated as missing.")
