@@ -10,7 +10,7 @@ import argparse
 import sys
 import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 
 import numpy as np
@@ -28,10 +28,14 @@ def tasks(folder):
             for series in sb.read_all(path, population=folder / "populations.csv").values():
                 onset = series.cases.date[np.argmax(series.cases.total > 0)]
                 span = int((series.end - onset).astype(int))
+                seen = set()
                 for window, (offset, length) in WINDOWS.items():
                     first = round(offset * span) if 0 <= offset < 1 else max(span + offset, 0)
                     start = onset + np.timedelta64(first, "D")
-                    yield path.stem, window, series, start, start + np.timedelta64(length, "D")
+                    end = min(start + np.timedelta64(length, "D"), series.end)
+                    if (start, end) not in seen:  # a short series has fewer different windows
+                        seen.add((start, end))
+                        yield path.stem, window, series, start, end
 
 
 def contradictions(fit):
@@ -43,9 +47,11 @@ def contradictions(fit):
         {name: reports[name].values for name in ("cases", "cases_days")},
         reports["cases_date"].values,
     )
-    fortnights = counts.resample("14D").sum()
-    rate = (fortnights["cases"] / fortnights["cases_days"]).where(fortnights["cases_days"] >= 10)
-    ratio = (rate / rate.shift()).where(fortnights["cases"].rolling(2).min() >= 100).dropna()
+    weeks = counts.resample("7D").sum()
+    usable = (weeks["cases_days"] >= 5) & (weeks["cases"] >= 50)
+    # Logs, because Rt sets growth rates: a plain sum would be all its higher week.
+    level = np.log((weeks["cases"] / weeks["cases_days"]).where(usable)).rolling(2).mean()
+    ratio = np.exp(level.shift(-1) - level.shift(1)).iloc[::2].dropna()
     clear = ratio[(ratio > 2) | (ratio < 0.5)]
     draws, wrong = fit.draws("rt"), 0
     for date, change in clear.items():
@@ -84,8 +90,8 @@ def main():
     chosen = list(tasks(options.folder))[:: options.every]
     rows = []
     with ProcessPoolExecutor(options.workers) as pool:
-        for row in pool.map(run, chosen, [options.method] * len(chosen)):
-            rows.append(row)
+        for done in as_completed(pool.submit(run, task, options.method) for task in chosen):
+            rows.append(row := done.result())
             shown = (f"{v:.4g}" if isinstance(v, float) else str(v) for v in row.values())
             print(*shown, file=sys.stderr)
     table = pd.DataFrame(rows)

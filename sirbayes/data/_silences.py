@@ -119,10 +119,11 @@ def settle_outages(reports: Reports) -> None:
         if first < stop or not len(later):
             continue
         length = int(elapsed[later[0]] - elapsed[first])
-        during = max(mean(first, length), mean(later[0], -7) * _OUTAGE_SHARE * 3)
-        if length in _OUTAGE_DAYS and during < _OUTAGE_SHARE * min(usual, after[later[0]]):
+        usual = min(usual, after[later[0]])
+        ends_suddenly = mean(later[0], -7) < usual / 3
+        if length in _OUTAGE_DAYS and ends_suddenly and mean(first, length) < _OUTAGE_SHARE * usual:
             stop = later[0]
-            found.append((first, stop, length, min(usual, after[stop])))
+            found.append((first, stop, length, usual))
     for first, stop, length, usual in reversed(found):
         what = (
             f"only {total[stop] - total[first]:,.0f} {reports.name} were reported in {length} "

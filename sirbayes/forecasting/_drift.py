@@ -13,10 +13,11 @@ _FADE = 0.27  # share of log Rt lost in a week, when it is small
 _FADE_OF_EXTREMES = 0.7  # further share, for each unit of |log Rt|
 _MOMENTUM = 0.3  # share of the last fortnight's change in log Rt that the first week repeats
 _MOMENTUM_KEPT = 0.93  # from one day to the next
-_STEP_SCALE = 0.235  # of weekly steps in log Rt, after weeks of typical steadiness
+_STEP_SCALE = 0.225  # of weekly steps in log Rt, after weeks of typical steadiness
 _TYPICAL_STEP = 0.1
-_INFECTIONS_PER_CASE = 6.0  # depletion acts as if there were at least this many
-_DILUTION_UP, _DILUTION_DOWN = 0.25, 0.12  # fall in log fatality per rise in log infectious
+_STEPS_AT_SPEED = 0.7  # further share of that, for each unit of |log Rt| up to 0.6
+_INFECTIONS_PER_CASE = 10.0  # depletion acts as if there were at least this many
+_DILUTION_UP, _DILUTION_DOWN = 0.3, 0.08  # fall in log fatality per rise in log infectious
 _FATALITY_STEP = 0.045  # weekly sd of log fatality
 _UNSEEN_DAYS = 14  # deaths do not yet show what fatality did over these last days
 _MOST_RISE = 20.0  # beta may not pass this multiple of its last value, however few are susceptible
@@ -47,7 +48,8 @@ class Drift:
         roughness = (
             np.sqrt(np.mean(np.diff(weekly)[:-1] ** 2)) if len(weekly) > 5 else _TYPICAL_STEP
         )
-        scale = _STEP_SCALE * np.sqrt(min(roughness / _TYPICAL_STEP, 3) + 0.1)
+        scale = _STEP_SCALE * (min(roughness / _TYPICAL_STEP, 3) + 0.1) ** 0.35
+        scale *= 1 + _STEPS_AT_SPEED * min(abs(self._log_rt.mean()), 0.6)
         self._steps = scale * posterior.rng(FORECASTING, 0).standard_t(STUDENT_DEGREES, shape)
         self._momentum = _MOMENTUM * (weekly[-1] - weekly[-min(3, len(weekly))])
         seen = posterior.draws("cases_ascertainment")[rows] if "cases" in design.reports else 0.0
