@@ -12,6 +12,8 @@ from typing import Any
 
 from sirbayes.errors import FitError, ModelError, SirbayesError
 
+type Progress = Callable[[int, int], None]  # called with how many are done, and how many wanted
+
 _WORTH_STARTING = 8.0  # seconds of work; workers spend about half of that on their imports
 
 
@@ -42,6 +44,10 @@ def code_version() -> str:
     return f"{version('sirbayes')}+{digest.hexdigest()[:12]}"
 
 
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @dataclass(frozen=True)
 class Workers:
     """Where tasks run: on `count` local processes (by default one a core), or on a cluster."""
@@ -62,9 +68,7 @@ class Workers:
 
     @property
     def local_count(self) -> int:
-        if hasattr(os, "sched_getaffinity"):
-            return self.count or len(os.sched_getaffinity(0))
-        return self.count or os.cpu_count() or 1
+        return self.count or available_cores()
 
     def stay_in_process(self, seconds: float) -> bool:
         """Whether this much work is done sooner, or can only be done, without any worker."""

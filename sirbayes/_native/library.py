@@ -1,12 +1,10 @@
 """Compiled functions: found in the cache or compiled, checked, and loaded."""
 
-import ctypes
 import hashlib
 import inspect
 import logging
 import os
 import pickle
-import struct
 import subprocess
 import sys
 import threading
@@ -21,7 +19,8 @@ from filelock import FileLock
 from llvmlite import binding as llvm
 
 from sirbayes._native import machine
-from sirbayes._native.source import Array, Callback, EntryPoint, Exports, Kind
+from sirbayes._native.function import Function
+from sirbayes._native.source import Exports
 from sirbayes._output import atomic_file
 from sirbayes.errors import FitError
 
@@ -33,36 +32,6 @@ _START = (
 _loading = threading.RLock()
 _engines: list[llvm.ExecutionEngine] = []  # they own the code, and its addresses get passed around
 _announced: set[str] = set()
-
-
-class Function:
-    """A compiled function. Python can call it, and other compiled code can use its `address`."""
-
-    def __init__(self, address: int, export: Callback | EntryPoint) -> None:
-        self.address, self._kinds = address, export.arguments
-        self._is_callback = isinstance(export, Callback)
-        words = [ctypes.c_int64] * len(self._kinds) if self._is_callback else [ctypes.c_char_p]
-        self._call = ctypes.CFUNCTYPE(ctypes.c_double if self._is_callback else None, *words)(
-            address
-        )
-
-    def __call__(self, *arguments: Any) -> Any:
-        if self._is_callback:
-            return self._call(*arguments)
-        return self._call(_packed(self._kinds, arguments))
-
-
-def _packed(kind: Kind, value: Any) -> bytes:
-    """Lay a value out in memory as Numba does."""
-    if isinstance(kind, tuple):
-        return b"".join([_packed(*pair) for pair in zip(kind, value, strict=True)])
-    if not isinstance(kind, Array):
-        return struct.pack("q" if kind is int else "d", value)
-    if not (value.dtype == kind.dtype and value.ndim == kind.ndim and value.flags.c_contiguous):
-        raise TypeError(f"Compiled code needs {kind} here, not {value.dtype} {value.shape}.")
-    # The first two words are for reference counts, which are off.
-    words = (0, 0, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides)
-    return struct.pack(f"{len(words)}q", *words)
 
 
 class Library:

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from sirbayes._workers import Workers
+from sirbayes._workers import Progress, Workers
 from sirbayes.backtesting._job import Job, checked_calendar, checked_weeks
 from sirbayes.backtesting._result import Backtest
 from sirbayes.data._read import Source
 from sirbayes.data._series import DateLike
-from sirbayes.fits._options import FitOptions, Progress
+from sirbayes.fits._options import FitOptions
 from sirbayes.model._covariates import CovariatesLike, read_covariates
 from sirbayes.model._spec import ModelLike, load_spec
 

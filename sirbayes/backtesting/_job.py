@@ -7,7 +7,7 @@ from typing import Any
 
 from sirbayes._checkpoints import Checkpoints, fingerprint
 from sirbayes._output import output_folder, retire
-from sirbayes._workers import Failure, Workers, map_tasks
+from sirbayes._workers import Failure, Progress, Workers, map_tasks
 from sirbayes.backtesting._calendar import Calendar
 from sirbayes.backtesting._forecaster import Issued, Task, issue_forecasts
 from sirbayes.backtesting._history import History, Origin, Vintages, read_history
@@ -17,7 +17,7 @@ from sirbayes.data._read import Source, open_localities
 from sirbayes.data._series import DateLike, as_day
 from sirbayes.data._table import listed
 from sirbayes.errors import DataError, ModelError, OutputError
-from sirbayes.fits._options import FitOptions, Progress
+from sirbayes.fits._options import FitOptions
 
 _MOST_WEEKS = 52
 _SECONDS_A_FIT = {"laplace": 0.7, "nuts": 10.0}

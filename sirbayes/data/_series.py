@@ -21,6 +21,11 @@ def as_day(date: DateLike, what: str = "date") -> np.datetime64:
         raise DataError(f"The {what} {date!r} is not a date. Write it as 2020-03-20.") from None
 
 
+def weekday_of(date: np.ndarray | np.datetime64) -> np.ndarray:
+    """Monday is 0."""
+    return (np.asarray(date, "datetime64[D]").astype(np.int64) + 3) % 7
+
+
 @dataclass(frozen=True, eq=False)
 class Counts:
     """Reports of one kind of count, as published, before any repair.

@@ -40,7 +40,7 @@ def settle_weekly_batches(reports: Reports) -> None:
 def settle_zero_runs(reports: Reports) -> None:
     """Tell days on which nothing was published from days on which nothing happened."""
     value, days = reports.value.copy(), reports.days.copy()
-    edges = np.flatnonzero(np.diff(np.concatenate([[0], _is_silent(reports), [0]])))
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], is_silent(reports.rate), [0]])))
     runs = list(zip(edges[::2], edges[1::2], strict=True))
     total, elapsed = np.cumsum(np.append(0, value)), np.cumsum(np.append(0, days))
 
@@ -85,9 +85,8 @@ def settle_zero_runs(reports: Reports) -> None:
             reports.leave_out(first, stop - 1, "no-report", f"{what}. Treated as missing.")
 
 
-def _is_silent(reports: Reports) -> np.ndarray:
+def is_silent(rate: np.ndarray) -> np.ndarray:
     """Zeros, and the stray handful that gets in on a holiday, shape (report,)."""
-    rate = reports.rate
     if not len(rate):
         return rate == 0
     weeks = np.lib.stride_tricks.sliding_window_view(np.pad(rate, 7, mode="reflect"), 7)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sirbayes._native.library import Function, Library
+from sirbayes._native.function import Function
+from sirbayes._native.library import Library
 from sirbayes._native.source import (
     DOUBLES,
     MATRIX,

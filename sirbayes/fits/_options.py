@@ -1,15 +1,17 @@
 """How to fit: what `fit`, `fit_many` and `backtest` all ask for."""
 
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
+from sirbayes._workers import Progress
 from sirbayes.data import Series
 from sirbayes.errors import ModelError
+from sirbayes.inference._diagnostics import Method
 from sirbayes.model._design import Design
 from sirbayes.model._prepare import prepare
 from sirbayes.model._spec import ModelSpec
@@ -17,9 +19,6 @@ from sirbayes.model._spec import ModelSpec
 if TYPE_CHECKING:
     from sirbayes._checkpoints import Checkpoints
     from sirbayes.fits._fit import Fit
-
-type Method = Literal["nuts", "laplace"]
-type Progress = Callable[[int, int], None]  # called with how many are done, and how many wanted
 
 _PACKAGES = ("sirbayes", "numpy", "scipy", "numba", "pandas", "xarray")
 

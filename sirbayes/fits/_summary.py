@@ -10,7 +10,7 @@ from sirbayes._output import json_ready
 from sirbayes._text import chance_text
 from sirbayes.data._series import DAY
 from sirbayes.fits._doubts import DOUBTS, doubt
-from sirbayes.inference._bands import LEVELS, quantiles
+from sirbayes.inference._bands import quantiles, summary_of
 from sirbayes.inference._posterior import PREDICTING, Posterior, negative_binomial
 from sirbayes.model._delays import delay_length, lag_weights
 from sirbayes.model._design import Design
@@ -34,16 +34,16 @@ def summarise(posterior: Posterior, cautions: list[dict[str, str]]) -> dict[str,
             "series": list(design.reports),
             "current": {
                 "date": design.end,
-                "rt": _band(rt),
+                "rt": summary_of(rt),
                 "probability_rt_above_1": (rt > 1).mean(),
-                "growth_rate": _band(growth),
+                "growth_rate": summary_of(growth),
                 "doubling_days": days if days > 0 else None,
                 "halving_days": -days if days < 0 else None,
             },
             "diagnostics": asdict(checks),
             "predictive_coverage": {name: _coverage(posterior, name) for name in design.reports},
             "parameters": {
-                name: _band(posterior.draws(name))
+                name: summary_of(posterior.draws(name))
                 for name, values in posterior.parameters.items()
                 if values.ndim == 2 and not name.startswith(("effect_", "change_share_"))
             },
@@ -53,11 +53,6 @@ def summarise(posterior: Posterior, cautions: list[dict[str, str]]) -> dict[str,
             "data_notes": [asdict(note) for note in design.notes],
         }
     )
-
-
-def _band(draws: np.ndarray) -> dict[str, float]:
-    values = [draws.mean(), *quantiles(draws[:, None], list(LEVELS.values()))[0]]
-    return {name: float(f"{v:.6g}") for name, v in zip(["mean", *LEVELS], values, strict=True)}
 
 
 def provisional_from(design: Design) -> np.datetime64:
@@ -98,7 +93,7 @@ def _coverage(posterior: Posterior, stream: str) -> dict[str, float]:
 def _effects(posterior: Posterior) -> dict[str, Any]:
     """The factor by which one more unit of each covariate multiplies beta."""
     return {
-        name: _band(np.exp(posterior.draws(f"effect_{k}").clip(-50, 50)))
+        name: summary_of(np.exp(posterior.draws(f"effect_{k}").clip(-50, 50)))
         for k, name in enumerate(posterior.design.covariates, 1)
     }
 
@@ -112,9 +107,9 @@ def _change_points(posterior: Posterior) -> list[dict[str, Any]]:
     return [
         {
             "date": {
-                name: design.date_of(np.round(day)) for name, day in _band(days[:, k]).items()
+                name: design.date_of(np.round(day)) for name, day in summary_of(days[:, k]).items()
             },
-            "beta_factor": _band(factors[:, k]),
+            "beta_factor": summary_of(factors[:, k]),
         }
         for k in range(factors.shape[1])
     ]

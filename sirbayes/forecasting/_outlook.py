@@ -18,7 +18,7 @@ from sirbayes.forecasting._peaks import PEAK_COLUMNS, centred_week_mean, find_pe
 from sirbayes.forecasting._scenario_file import BASELINE, Scenario
 from sirbayes.forecasting._scenarios import Plan
 from sirbayes.forecasting._totals import Totals
-from sirbayes.inference._bands import LEVELS, band_table, quantiles
+from sirbayes.inference._bands import LEVELS, band_table, quantiles, summary_of
 from sirbayes.inference._posterior import Posterior
 
 type Period = Literal["daily", "weekly", "cumulative"]
@@ -186,16 +186,16 @@ class Outlook:
         daily, counted = self._projection(scenario).daily, ["infections", *self._totals]
         found: dict[str, Any] = {
             "assumptions": self.assumptions[scenario],
-            "final_rt": _band(daily["rt"][:, -1]),
-            "total": {name: _band(daily[name].sum(axis=1)) for name in counted},
+            "final_rt": summary_of(daily["rt"][:, -1]),
+            "total": {name: summary_of(daily[name].sum(axis=1)) for name in counted},
         }
         if scenario == BASELINE:
             return found
         found |= self._plans[scenario].summary() | {"averted": {}, "averted_share": {}}
         for name in counted:
             without, within = (self._curve(name, each).sum(axis=1) for each in (BASELINE, scenario))
-            found["averted"][name] = _band(without - within)
-            found["averted_share"][name] = _band((without - within) / without.clip(1e-300))
+            found["averted"][name] = summary_of(without - within)
+            found["averted_share"][name] = summary_of((without - within) / without.clip(1e-300))
         return found
 
     def _weekly_quantiles(self, scenario: str = BASELINE) -> dict[str, np.ndarray]:
@@ -247,8 +247,3 @@ def _check(name: str, known: list[str], what: str) -> None:
             f"This forecast has no {what} {name!r}; it has {', '.join(known) or 'none'}."
             f"{did_you_mean(str(name), known)}"
         )
-
-
-def _band(draws: np.ndarray) -> dict[str, float]:
-    values = [draws.mean(), *quantiles(draws[:, None], list(LEVELS.values()))[0]]
-    return {name: float(f"{v:.6g}") for name, v in zip(["mean", *LEVELS], values, strict=True)}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sirbayes.data._series import DAY
+from sirbayes.data._silences import is_silent
 from sirbayes.forecasting._future import Future
 from sirbayes.forecasting._weeks import EVENTS, daily_shares
 from sirbayes.inference._posterior import PREDICTING, negative_binomial
@@ -16,9 +17,8 @@ class Totals:
         design = future.posterior.design
         self._counts = counts = design.series.counts[stream]
         # Closing zeros that the fit took for "no report" are still to come, like absent days.
-        self.reported_until = max(
-            [design.reports[stream].date[-1], *counts.date[counts.value != 0][-1:]]
-        )
+        spoken = counts.date[~is_silent(np.abs(counts.value) / counts.days.clip(1))]
+        self.reported_until = max([design.reports[stream].date[-1], *spoken[-1:]])
         self.reported_total = float(counts.total[-1])
 
     def cumulative(self, ahead: np.ndarray) -> np.ndarray:

@@ -2,16 +2,12 @@
 
 import numpy as np
 
-from sirbayes.data._series import DAY, Counts, Series
+from sirbayes.data._series import DAY, Counts, Series, weekday_of
 
 WEEK = 7 * DAY
 SATURDAY = 5  # Monday is 0
 RECENT_WEEKS = 8  # whose reports say on which day the next weeks will close
 EVENTS = ("cases", "deaths")  # the series that can be added up over days
-
-
-def weekday_of(date: np.ndarray | np.datetime64) -> np.ndarray:
-    return (np.asarray(date, "datetime64[D]").astype(np.int64) + 3) % 7
 
 
 def closing_weekday(series: Series, recent_weeks: int | None = None) -> int:
@@ -53,7 +49,8 @@ def past_weeks(counts: Counts, last: np.datetime64) -> tuple[np.ndarray, np.ndar
 
 
 def daily_shares(counts: Counts, dates: np.ndarray) -> np.ndarray:
-    """Return each date's even share of the report that covers it, or NaN if none does."""
-    covering = np.minimum(np.searchsorted(counts.date, dates), len(counts.date) - 1)
-    lead, days = (counts.date[covering] - dates) // DAY, counts.days[covering]
-    return np.where((lead >= 0) & (lead < days), counts.value[covering] / days.clip(1), np.nan)
+    """Return each ascending date's even share of the report that covers it, or NaN if none does."""
+    covered, shares = counts._by_day()
+    found = np.full(len(dates), np.nan)
+    found[np.isin(dates, covered)] = shares[np.isin(covered, dates)]
+    return found

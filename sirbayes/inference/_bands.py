@@ -24,6 +24,12 @@ def quantiles(draws: np.ndarray, levels: list[float]) -> np.ndarray:
     return low + (position - below) * (high - low)
 
 
+def summary_of(draws: np.ndarray) -> dict[str, float]:
+    """Return the mean and the quantiles of draws (draw,), as `summary.json` holds them."""
+    values = [draws.mean(), *quantiles(draws[:, None], list(LEVELS.values()))[0]]
+    return {name: float(f"{v:.6g}") for name, v in zip(["mean", *LEVELS], values, strict=True)}
+
+
 def band_table(locality: str, variables: dict[str, tuple[np.ndarray, np.ndarray]]) -> pd.DataFrame:
     """Return `locality, date, variable, mean, q025 … q975` from each (dates, draws by date)."""
     dates, draws = zip(*variables.values(), strict=True)

@@ -1,19 +1,16 @@
 """Running NUTS chains side by side in threads, in short stretches that can be interrupted."""
 
 import math
-import os
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, replace
 from threading import Event, Lock
 
 import numpy as np
 
+from sirbayes._workers import Progress
 from sirbayes.inference import _nuts
 from sirbayes.inference._target import Target
 from sirbayes.inference._transport import Transport
-
-type Progress = Callable[[int, int], None]
 
 N_CHAINS = 4
 _STRETCH = 50  # draws between looks at the stop signal and the progress bar
@@ -44,10 +41,6 @@ class Effort:
 class Chains:
     normals: np.ndarray  # (chain, draw, size), on the normal side of the transport
     statistics: dict[str, np.ndarray]  # each (chain, draw); thinning loses no divergence
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def run_chains(

@@ -1,6 +1,9 @@
 """Whether a fit can be trusted, and what to do if not."""
 
 from dataclasses import dataclass
+from typing import Literal
+
+type Method = Literal["nuts", "laplace"]
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400

@@ -4,17 +4,17 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Literal
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from sirbayes._native.library import load
+from sirbayes._workers import Progress, available_cores
 from sirbayes.errors import FitError
-from sirbayes.inference._chains import Chains, Effort, Progress, available_cores, run_chains
+from sirbayes.inference._chains import Chains, Effort, run_chains
 from sirbayes.inference._density.observation import OBSERVATION
 from sirbayes.inference._density.posterior import POSTERIOR
-from sirbayes.inference._diagnostics import Diagnostics
+from sirbayes.inference._diagnostics import Diagnostics, Method
 from sirbayes.inference._laplace import approximate
 from sirbayes.inference._mixing import rhat_and_ess
 from sirbayes.inference._nuts import SAMPLER
@@ -23,8 +23,6 @@ from sirbayes.inference._posterior import FITTING, Posterior
 from sirbayes.inference._target import Target
 from sirbayes.inference._transport import Transport, divergence, log_weights
 from sirbayes.model._design import Design
-
-type Method = Literal["nuts", "laplace"]
 
 DRAWS = 1000  # for each of the four chains, or in all for Laplace
 

@@ -8,14 +8,13 @@ from functools import partial
 from pathlib import Path
 
 from sirbayes._checkpoints import Checkpoints, fingerprint
-from sirbayes._workers import Failure, Workers, map_tasks
+from sirbayes._workers import Failure, Progress, Workers, map_tasks
 from sirbayes.data import Series
 from sirbayes.errors import OutputError
-from sirbayes.fits._options import Progress
 from sirbayes.localities._fit_one import Task, fit_one
 from sirbayes.localities._outcome import Outcome
 from sirbayes.localities._request import Request
-from sirbayes.localities._two_stage import Trend, group_trend
+from sirbayes.localities._two_stage import GroupTrend, group_trend
 
 _SECONDS_EACH = {"laplace": 0.3, "nuts": 4.0}  # only to decide whether workers are worth starting
 
@@ -91,7 +90,7 @@ class Batch:
             else:
                 yield self._request
 
-    def _trends(self, places: Mapping[str, Series]) -> dict[str | None, Trend | Failure]:
+    def _trends(self, places: Mapping[str, Series]) -> dict[str | None, GroupTrend | Failure]:
         groups: dict[str | None, list[Series]] = {}
         for series in places.values():
             groups.setdefault(series.group, []).append(series)

@@ -9,10 +9,10 @@ from typing import Any, Literal
 
 from sirbayes._checkpoints import FOLDER, Checkpoints
 from sirbayes._output import retire
-from sirbayes._workers import Failure, Workers
+from sirbayes._workers import Failure, Progress, Workers
 from sirbayes.data import Series, read_all
 from sirbayes.errors import DataError, FitError, ModelError, SirbayesError, SirbayesWarning
-from sirbayes.fits._options import FitOptions, Progress
+from sirbayes.fits._options import FitOptions
 from sirbayes.localities._batch import Batch
 from sirbayes.localities._fit_one import Task, fit_one
 from sirbayes.localities._outcome import Outcome, outcome_of

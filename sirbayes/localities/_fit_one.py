@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from sirbayes._workers import Progress
 from sirbayes.data import Series
-from sirbayes.fits._options import Progress
 from sirbayes.localities._outcome import Outcome, outcome_of
 from sirbayes.localities._request import Request
-from sirbayes.localities._two_stage import Trend
+from sirbayes.localities._two_stage import GroupTrend
 
 
 @dataclass(frozen=True)
@@ -14,7 +14,7 @@ class Task:
     series: Series
     request: Request
     cores: int = 1
-    trend: Trend | None = None  # of its group, when pooling in two stages
+    trend: GroupTrend | None = None  # of its group, when pooling in two stages
 
 
 def fit_one(task: Task, progress: Progress | None = None) -> Outcome:

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from sirbayes._workers import Progress
 from sirbayes.data._series import Series
 from sirbayes.errors import ModelError, SirbayesError
-from sirbayes.fits._options import FitOptions, Progress
+from sirbayes.fits._options import FitOptions
 from sirbayes.model._design import Design
 from sirbayes.model._prepare import prepare
 from sirbayes.model._spec import ModelLike, ModelSpec, load_spec

@@ -17,7 +17,7 @@ _LEAST_COVERAGE = 0.8  # the share of a group's counts that must be reporting fo
 
 
 @dataclass(frozen=True, eq=False)
-class Trend:
+class GroupTrend:
     """A group's steps in log beta, each from the knot on `dates` to the next; all (step,)."""
 
     dates: np.ndarray
@@ -34,7 +34,7 @@ class Trend:
         return replace(design, trend=borrowed)
 
 
-def group_trend(members: Sequence[Series], spec: ModelSpec, seed: int) -> Trend:
+def group_trend(members: Sequence[Series], spec: ModelSpec, seed: int) -> GroupTrend:
     """Fit the members' summed counts, by Laplace, and return the steps that they share."""
     from sirbayes.inference._infer import infer
 
@@ -46,7 +46,9 @@ def group_trend(members: Sequence[Series], spec: ModelSpec, seed: int) -> Trend:
     # So pass on the growth in the levels' variance, which is large in the last weeks, and a little.
     variance = np.maximum(np.diff(levels.var(axis=0)), 0) + steps.var(axis=0) / 8
     dates = design.date_of(design.levels.days[:-1])
-    return Trend(dates, steps.mean(axis=0), np.sqrt(variance), float(np.sqrt(np.mean(steps**2))))
+    return GroupTrend(
+        dates, steps.mean(axis=0), np.sqrt(variance), float(np.sqrt(np.mean(steps**2)))
+    )
 
 
 def _summed(members: Sequence[Series]) -> Series:

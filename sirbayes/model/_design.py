@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from sirbayes.data._reports import DataNote
-from sirbayes.data._series import DAY, Counts, Series
+from sirbayes.data._series import DAY, Counts, Series, weekday_of
 from sirbayes.dynamics._flows import FlowTable, flow_table
 from sirbayes.model._priors import Distribution, Prior, centre, resolve
 from sirbayes.model._spec import Delay, ModelSpec, Reporting
@@ -133,7 +133,7 @@ class Design:
 
     def weekdays(self, n_days: int) -> np.ndarray:
         """Monday is 0, shape (n_days,)."""
-        return (self.date_of(np.arange(n_days)).astype(int) + 3) % 7
+        return weekday_of(self.date_of(np.arange(n_days)))
 
     @cached_property
     def table(self) -> FlowTable:

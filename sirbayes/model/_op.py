@@ -14,7 +14,7 @@ from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-from sirbayes._native.library import Function
+from sirbayes._native.function import Function
 from sirbayes.dynamics import _kernel
 from sirbayes.dynamics._flows import FlowTable
 from sirbayes.errors import ModelError

@@ -34,7 +34,7 @@ def test_running_totals_start_from_everything_reported(table):
     np.testing.assert_array_equal(outlook.draws("deaths", "cumulative"), expected)
 
 
-@pytest.mark.parametrize("silence", [np.nan, 0], ids=["blank", "zero"])
+@pytest.mark.parametrize("silence", [np.nan, 0, 1], ids=["blank", "zero", "stray"])
 def test_closing_days_without_a_report_are_predicted_not_taken_as_zero(quick_fit, table, silence):
     silent = table.astype({"new_cases": float})
     hidden = silent["new_cases"].iloc[-2:].sum()

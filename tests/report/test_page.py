@@ -117,7 +117,10 @@ def test_unknown_kinds_fall_back_to_their_english_text(one_run, edited):
     assert "Something <new> was done." in text
 
 
-def test_reports_are_drawn_as_the_model_read_them(one_run, untidy_table, fit):
+@pytest.mark.parametrize("rules", ["same", "changed"])
+def test_reports_are_drawn_as_the_model_read_them(one_run, untidy_table, fit, rules, monkeypatch):
+    if rules == "changed":
+        monkeypatch.setattr("sirbayes.data._repair.settle_dumps", lambda reports: None)
     reports = Results.of_run(sb.open_run(one_run), PLACE).reports["cases"]
     assert reports.left_out["rate"].tolist() == [50_000]
     assert reports.merged["days"].tolist() == [3]
