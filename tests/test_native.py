@@ -56,6 +56,14 @@ def test_an_unusable_folder_only_costs_time(start, tmp_path):
     assert out.strip() == "2.0" and "SIRBAYES_CACHE" in err
 
 
+def test_an_upgrade_under_a_running_process_is_refused(start, tmp_path):
+    edit = "library = Library(recipe); open(scaling.__file__, 'a').write('#'); library['scale']"
+    run = start()
+    (tmp_path / "program.py").write_text(PROGRAM.replace("print(", f"import scaling; {edit} #"))
+    assert "Restart Python" in run().communicate()[1]
+    assert not list((tmp_path / "cache").glob("*.o"))
+
+
 def _combine(pair, offset, factor, out):
     matrix, picks = pair
     for i in range(len(out)):

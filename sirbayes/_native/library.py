@@ -45,6 +45,8 @@ class Library:
     ) -> None:
         self._recipe, self._arguments = recipe, arguments
         self._sources = [Path(inspect.getfile(recipe)), *(Path(inspect.getfile(m)) for m in uses)]
+        self._sources += sorted(Path(__file__).parent.glob("*.py"))
+        self._as_imported = self._digest()
         self._functions: dict[str, Function] = {}
 
     def __getitem__(self, name: str) -> Function:
@@ -52,12 +54,21 @@ class Library:
             load(self)
         return self._functions[name]
 
+    def _digest(self) -> str:
+        return hashlib.sha256(b"".join(file.read_bytes() for file in self._sources)).hexdigest()
+
+    def _require_unchanged(self) -> None:
+        """The compiler reads the sources afresh, and other code would not fit this process."""
+        with suppress(OSError):
+            if self._digest() == self._as_imported:
+                return
+        raise FitError("sirbayes was upgraded or edited while it was running. Restart Python.")
+
     def _file(self) -> Path:
         exports = self._recipe(*self._arguments)
         kinds = [export.arguments for export in exports.values()]
-        digest = hashlib.sha256(repr((self._arguments, kinds, machine.description())).encode())
-        for file in (*self._sources, *sorted(Path(__file__).parent.glob("*.py"))):
-            digest.update(file.read_bytes())
+        key = (self._arguments, kinds, machine.description(), self._as_imported)
+        digest = hashlib.sha256(repr(key).encode())
         return cache_folder() / f"{self._recipe.__name__.strip('_')}-{digest.hexdigest()[:20]}.o"
 
     def _link(self, code: bytes) -> None:
@@ -94,6 +105,7 @@ def load(*libraries: Library) -> None:
                 files[file]._link(code)
         for file, compiler in compilers.items():
             code, complaints = compiler.communicate()
+            files[file]._require_unchanged()
             if compiler.returncode:
                 raise FitError(
                     f"The model could not be compiled (status {compiler.returncode}). Check that "
@@ -105,9 +117,11 @@ def load(*libraries: Library) -> None:
 
 def _start_compiler(library: Library, held: ExitStack) -> "subprocess.Popen[bytes]":
     environment = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")}
+    # The working directory may have changed since, to one whose files would shadow modules.
+    path = [str(entry or Path(__file__).parents[2]) for entry in sys.path]
     job = pickle.dumps((library._recipe, library._arguments)).hex()
     compiler = subprocess.Popen(
-        [sys.executable, "-c", _START, *map(str, sys.path)],
+        [sys.executable, "-c", _START, *path],
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,

@@ -9,6 +9,7 @@ from sirbayes.data._series import DAY
 
 IMPLAUSIBLE_ZERO = 5.0  # expected count at which reporting none means "no report"
 _AS_GOOD_AS_ZERO = 0.01  # of the usual count
+_LONG_REPORT = 4  # days
 _WEEKLY_EVIDENCE = 6  # counts in a row on one weekday, which chance gives once in 17,000 times
 _UNDER_WAY = 20  # a day; fewer may start, stop or resume by chance
 _OUTAGE_DAYS = range(7, 43)
@@ -30,17 +31,18 @@ def settle_weekly_batches(reports: Reports) -> None:
         if (days > 1).any() or len(date) < 7:
             continue
         weeks, week = np.unique(date + (batches[0] - date) // DAY % 7 * DAY, return_inverse=True)
-        whole = np.bincount(week) == 7
-        if whole.mean() < 0.7:  # rows are too often absent to say what a count covers
+        if np.mean(np.bincount(week) == 7) < 0.7:  # too few rows to say what a count covers
             continue
-        what = f"{reports.name} came once a week from {date[0]} on. Read as weekly totals."
+        whole = np.isin(weeks, date) & (weeks - 6 * DAY >= date[0])
+        what = f"{reports.name} came once a week from {date[0]} on. Read as weekly totals"
+        what += "." if whole.all() else ", without the weeks that are cut short."
         reports.replace(first, stop, weeks[whole], 7, np.bincount(week, value)[whole], what)
 
 
 def settle_zero_runs(reports: Reports) -> None:
     """Tell days on which nothing was published from days on which nothing happened."""
     value, days = reports.value.copy(), reports.days.copy()
-    edges = np.flatnonzero(np.diff(np.concatenate([[0], is_silent(reports.rate), [0]])))
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], is_silent(value, days), [0]])))
     runs = list(zip(edges[::2], edges[1::2], strict=True))
     total, elapsed = np.cumsum(np.append(0, value)), np.cumsum(np.append(0, days))
 
@@ -67,6 +69,8 @@ def settle_zero_runs(reports: Reports) -> None:
             continue
         if stop == len(value):
             recent = min(before, level(first - max(window // 2, 1), first))
+            if days[first] >= _LONG_REPORT:  # weeks are long enough for an outbreak to end
+                recent = min(recent, value[first - 1] / days[first - 1] / 2)
             # A source that publishes in batches has simply not published the latest one yet.
             pauses = [elapsed[b] - elapsed[a] for a, b in runs[-5:-1] if b >= first - window]
             batched = len(pauses) > 1 and length <= max(pauses) + 1
@@ -85,13 +89,15 @@ def settle_zero_runs(reports: Reports) -> None:
             reports.leave_out(first, stop - 1, "no-report", f"{what}. Treated as missing.")
 
 
-def is_silent(rate: np.ndarray) -> np.ndarray:
+def is_silent(value: np.ndarray, days: np.ndarray) -> np.ndarray:
     """Zeros, and the stray handful that gets in on a holiday, shape (report,)."""
-    if not len(rate):
+    rate = np.abs(value) / days.clip(1)
+    if not len(rate) or np.median(days) >= _LONG_REPORT:  # over weeks, counts do fall that far
         return rate == 0
     weeks = np.lib.stride_tricks.sliding_window_view(np.pad(rate, 7, mode="reflect"), 7)
     usual = np.sort(weeks, axis=1)[:, -2]  # the highest may be a dump
-    return rate <= _AS_GOOD_AS_ZERO * np.minimum(usual[: len(rate)], usual[8:])
+    usual = np.minimum(usual[: len(rate)], usual[8:]) * (days < _LONG_REPORT)
+    return rate <= _AS_GOOD_AS_ZERO * usual
 
 
 def settle_outages(reports: Reports) -> None:
@@ -120,7 +126,10 @@ def settle_outages(reports: Reports) -> None:
         length = int(elapsed[later[0]] - elapsed[first])
         usual = min(usual, after[later[0]])
         ends_suddenly = mean(later[0], -7) < usual / 3
-        if length in _OUTAGE_DAYS and ends_suddenly and mean(first, length) < _OUTAGE_SHARE * usual:
+        # A return to where counts stood before a cluster is no outage.
+        lowest = week[(elapsed[:-1] >= max(elapsed[first] - 56, 7)) & (edges <= first)].min()
+        is_low = mean(first, length) < min(_OUTAGE_SHARE * usual, lowest / 2)
+        if length in _OUTAGE_DAYS and ends_suddenly and is_low:
             stop = later[0]
             found.append((first, stop, length, usual))
     for first, stop, length, usual in reversed(found):
@@ -128,8 +137,22 @@ def settle_outages(reports: Reports) -> None:
             f"only {total[stop] - total[first]:,.0f} {reports.name} were reported in {length} "
             f"days, against {usual:,.0f} or more a day before and after."
         )
-        caught_up = reports.value[stop] >= 0.75 * usual * (length + reports.days[stop])
-        if caught_up and reports.adjoin(first, stop):
-            reports.merge(first, stop, stop - 1, "outage", what)
+        last = _end_of_catching_up(reports, first, stop, before[first])
+        if last is not None:
+            reports.merge(first, last, stop - 1, "outage", what)
         else:
             reports.leave_out(first, stop - 1, "outage", f"{what} Treated as missing.")
+
+
+def _end_of_catching_up(reports: Reports, first: int, stop: int, usual: float) -> int | None:
+    """The last report that clears an outage's backlog, if a bulge that then subsides does so."""
+    owed = usual * reports.days[first:stop].sum() - reports.value[first:stop].sum()
+    days, value = reports.days[stop:], reports.value[stop:]
+    soon = max(np.searchsorted(np.cumsum(days), 21, side="right"), 1)
+    repaid = np.cumsum(value - usual * days)[:soon]
+    count = 1 + int(np.argmax(repaid >= min(owed, 0.9 * repaid.max())))
+    next_week = slice(count, count + max(7 // int(days[count - 1]), 1))
+    subsides = value[next_week].sum() <= 1.5 * usual * days[next_week].sum()
+    if repaid[count - 1] >= owed / 2 and subsides and reports.adjoin(first, stop + count - 1):
+        return stop + count - 1
+    return None

@@ -7,6 +7,7 @@ DOUBTS = {
     "misfit": "POOR FIT",
     "few-recent-counts": "TOO FEW RECENT COUNTS",
     "recent-dip": "LATEST REPORTS LOOK INCOMPLETE",
+    "recent-outage": "LATEST REPORTS FOLLOW AN OUTAGE",
     "reports-overdue": "LATEST REPORTS ARE MISSING",
 }
 

@@ -45,7 +45,7 @@ def fit(
     seed : int, optional
         The same seed gives the same numbers. Without one, a random seed is recorded.
     cores : int, optional
-        How many chains run at once; by default as many as there are cores.
+        How many to use; by default, or if below 1, all of them.
     progress : callable, optional
         Called with the draws done and the draws wanted.
 

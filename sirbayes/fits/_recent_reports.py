@@ -15,7 +15,7 @@ _FEW_COUNTS = 20
 
 
 def recent_report_cautions(design: Design) -> Iterator[Caution]:
-    for check in (_few_counts, _dump, _dip, _overdue):
+    for check in (_few_counts, _dump, _dip, _outage, _overdue):
         yield from check(design)
 
 
@@ -65,6 +65,18 @@ def _dip(design: Design) -> Iterator[Caution]:
             "cases.reporting_delay."
         )
         yield "recent-dip", text
+
+
+def _outage(design: Design) -> Iterator[Caution]:
+    stream = design.leading_stream
+    ends = [note.date for note in design.notes if (note.series, note.kind) == (stream, "outage")]
+    if ends and ends[-1] > design.end - 21 * DAY:
+        text = (
+            f"Reports of {stream} all but stopped until {ends[-1]}. Those since may hold a "
+            "backlog, so the latest Rt may be too high or too low. If the lull was real, set "
+            f"{stream}.repair = false."
+        )
+        yield "recent-outage", text
 
 
 def _overdue(design: Design) -> Iterator[Caution]:

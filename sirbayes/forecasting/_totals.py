@@ -17,7 +17,7 @@ class Totals:
         design = future.posterior.design
         self._counts = counts = design.series.counts[stream]
         # Closing zeros that the fit took for "no report" are still to come, like absent days.
-        spoken = counts.date[~is_silent(np.abs(counts.value) / counts.days.clip(1))]
+        spoken = counts.date[~is_silent(counts.value, counts.days)]
         self.reported_until = max([design.reports[stream].date[-1], *spoken[-1:]])
         self.reported_total = float(counts.total[-1])
 

@@ -52,7 +52,7 @@ def infer(
     load(POSTERIOR, OBSERVATION, kernel_of(designs[0]), *[SAMPLER] * (method == "nuts"))
     # Threaded BLAS is slower on matrices this small, and would make results depend on the cores.
     with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
-        cores = cores or available_cores()
+        cores = cores if cores and cores > 0 else available_cores()
         target = Target(designs, cores=cores)
         transport = approximate(designs, cores)
         root = np.random.SeedSequence([seed, FITTING])

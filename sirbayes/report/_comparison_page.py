@@ -69,9 +69,8 @@ def _as_summary(row: Row) -> dict[str, Any]:
     """As much of a locality's summary as its trend depends on."""
     kinds = row["warnings"].split()
     if row["date"] != row["end"]:
-        kinds = [
-            kind for kind in kinds if kind not in ("recent-dump", "recent-dip", "reports-overdue")
-        ]
+        about_the_end = ("recent-dump", "recent-dip", "recent-outage", "reports-overdue")
+        kinds = [kind for kind in kinds if kind not in about_the_end]
     current = {"probability_rt_above_1": row["probability_rt_above_1"]}
     return {"status": row["status"], "current": current, "warnings": [{"kind": k} for k in kinds]}
 

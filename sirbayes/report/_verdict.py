@@ -70,6 +70,11 @@ def trend_words(t: Language) -> dict[str, tuple[str, str, str]]:
             t("Reports may be late"),
             t("The latest reports look incomplete, so the trend cannot be told"),
         ),
+        "recent-outage": (
+            "unclear",
+            t("Reports have just resumed"),
+            t("Reports have just resumed after an outage, so the trend cannot be told"),
+        ),
         "reports-overdue": (
             "unclear",
             t("Reports are missing"),

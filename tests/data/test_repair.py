@@ -83,6 +83,36 @@ def test_a_trough_between_waves_is_no_outage(rate):
     assert repaired(np.random.default_rng(0).poisson(mean))[1] == []
 
 
+def test_a_backlog_that_clears_over_a_week_is_merged_with_its_outage():
+    counts, notes = repaired([100] * 42 + [10] * 14 + [280] * 7 + [100] * 7)
+    assert actions(notes) == [("outage", "merged", 55)] and set(counts.value / counts.days) == {100}
+
+
+def test_a_return_to_the_level_before_a_cluster_is_no_outage():
+    assert repaired([5] * 30 + [30] * 14 + [5] * 28 + [35, 45, 60, 70, 90, 110, 130])[1] == []
+
+
+@pytest.mark.parametrize(
+    "weekly",
+    [
+        [900, 2500, 5000, 3500, 1700, 750, 320, 140, 60, 25],
+        [50, 150, 450, 1300, 4000, 10000, 20000, 25000],
+        [3, 8, 20, 35, 40, 30, 18, 9, 4, 0, 0, 0],
+    ],
+)
+def test_the_start_and_the_end_of_a_weekly_wave_are_kept(weekly):
+    dates = START + 7 * np.arange(len(weekly)) * DAY
+    assert repair(Counts(dates, np.full(len(weekly), 7), weekly), "cases")[1] == []
+
+
+def test_a_blank_day_does_not_cost_its_weeks_batch():
+    values = np.zeros(70)
+    values[6::7] = [70] * 9 + [200]
+    days = np.delete(np.arange(70), 66)
+    counts, _ = repair(Counts(START + days * DAY, np.ones(69), values[days]), "cases")
+    assert list(counts.value) == [70] * 9 + [200]
+
+
 def test_a_handful_on_a_holiday_is_no_report():
     values = steady(20_000)
     values[30:32] = 1

@@ -228,7 +228,9 @@ def test_a_reporting_outage_does_not_bend_rt():
     truth = outbreak(np.full(100, 1.05), seed=2, infected=3000)
     table = truth.table.copy()
     table.loc[40:55, "new_cases"] //= 25
-    assert np.abs(fitted(table).rt()["q50"] - truth.rt).max() < 0.15
+    whole, soon_after = fitted(table), fitted(table[:65])
+    assert np.abs(whole.rt()["q50"] - truth.rt).max() < 0.15
+    assert "recent-outage" in kinds(soon_after) - kinds(whole) and "do not rely" in str(soon_after)
 
 
 def test_a_lasting_drop_in_testing_is_pointed_out(clean):

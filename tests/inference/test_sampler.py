@@ -41,7 +41,7 @@ def test_nuts_matches_quadrature_on_a_skewed_posterior():
 def test_the_seed_alone_decides_the_numbers():
     data = sb.read(wave(200).table)  # long enough for Laplace to use the cores too
     one, two, other = (
-        sb.fit(data, seed=s, cores=c, draws=400) for s, c in ((5, 1), (5, 2), (6, 2))
+        sb.fit(data, seed=s, cores=c, draws=400) for s, c in ((5, 1), (5, 2), (6, -1))
     )
     assert one.estimates().equals(two.estimates()) and one.forecast().equals(two.forecast())
     assert not one.rt().equals(other.rt())

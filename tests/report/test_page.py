@@ -11,9 +11,11 @@ import pytest
 from outbreaks import outbreak, wave
 
 import sirbayes as sb
+from sirbayes.fits._doubts import DOUBTS
 from sirbayes.report import write_report
+from sirbayes.report._language import language
 from sirbayes.report._results import Results
-from sirbayes.report._verdict import trend
+from sirbayes.report._verdict import trend, trend_words
 
 PLACE = "São Simão"
 
@@ -22,6 +24,10 @@ def text_of(run, lang="en", **options):
     page = write_report(run, lang, **options).read_text(encoding="utf-8")
     body = page[page.index("<main") : page.index("</main>")]
     return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", body)).split())
+
+
+def test_every_doubt_has_a_headline():
+    assert DOUBTS.keys() <= trend_words(language("en")).keys()
 
 
 def test_the_page_opens_with_the_answer(one_run):
