@@ -26,6 +26,11 @@ class Effort:
     acceptance: float
     max_depth: int
 
+    @property
+    def cost(self) -> float:
+        """Relative, and rough: the step size goes as the square root of the rejections."""
+        return self.thin / math.sqrt(1 - self.acceptance)
+
     def with_smaller_steps(self) -> "Effort":
         acceptance = 1 - (1 - self.acceptance) / 3.5
         longer = self.warm_up + 100

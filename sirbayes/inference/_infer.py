@@ -28,6 +28,7 @@ DRAWS = 1000  # for each of the four chains, or in all for Laplace
 
 _FIRST_EFFORT = Effort(warm_up=100, draws=DRAWS, thin=1, acceptance=0.92, max_depth=5)
 _MOST_ATTEMPTS = 4  # each replaces the one before, unless it is no better
+_MOST_DAYS = 2.5e9  # integrated by a third or fourth attempt: about five minutes of one core
 # A pool of very small towns is this far from normal, and would waste the first attempt.
 _HARD_POOL = 0.15
 
@@ -72,11 +73,14 @@ def infer(
             latest = _checked(target, transport, chains, laplace)
             if not best or _badness(latest) <= _badness(best):
                 best = latest
-            if best[0].diagnostics.converged or attempt == _MOST_ATTEMPTS:
+            harder = _harder(effort, latest[0].diagnostics)
+            days = chains.statistics["n_steps"].sum() * sum(design.n_days for design in designs)
+            too_slow = attempt > 1 and days * harder.cost / effort.cost > _MOST_DAYS * draws / DRAWS
+            if best[0].diagnostics.converged or attempt == _MOST_ATTEMPTS or too_slow:
                 break
             problems = "; ".join(latest[0].diagnostics.problems)
             _log.info(f"{problems}. Trying harder (attempt {attempt + 1} of {_MOST_ATTEMPTS}).")
-            effort = _harder(effort, latest[0].diagnostics)
+            effort = harder
             transport = transport.recentred(chains.normals.reshape(-1, target.size))
         return [p.with_diagnostics(replace(p.diagnostics, attempts=attempt)) for p in best]
 

@@ -103,6 +103,13 @@ def test_a_spent_budget_is_reported_plainly(monkeypatch):
     assert fit.summary()["status"] == "not-converged" and "NOT CONVERGED" in str(fit)
 
 
+def test_an_attempt_that_would_take_too_long_is_not_made(monkeypatch):
+    monkeypatch.setattr(_infer, "_MOST_DAYS", 1)
+    monkeypatch.setattr("sirbayes.inference._diagnostics.LEAST_ESS", 10**6)
+    with pytest.warns(sb.SirbayesWarning, match="did not converge"):
+        assert sb.fit(sb.read(wave(50).table), seed=1, draws=100).diagnostics.attempts == 2
+
+
 def test_an_interrupt_stops_every_chain():
     calls = []
 
