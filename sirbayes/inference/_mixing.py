@@ -16,14 +16,14 @@ def rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     half = draws.shape[1] // 2
     split = np.concatenate([draws[:, :half], draws[:, -half:]])
     pooled = split.reshape(-1, split.shape[2])
-    scores = ndtri((np.arange(1, len(pooled) + 1) - 0.375) / (len(pooled) + 0.25)).astype(
-        np.float32
-    )
+    ranks = np.arange(2, 2 * len(pooled) + 1) / 2  # ties share their mean rank, which may be a half
+    scores = ndtri((ranks - 0.375) / (len(pooled) + 0.25)).astype(np.float32)
     rhats, sizes = [], []
     for first in range(0, pooled.shape[1], _BLOCK):
         block = np.ascontiguousarray(pooled[:, first : first + _BLOCK].T, dtype=np.float32)
-        bulk, median = _normalised(block, scores)
-        tails, _ = _normalised(np.abs(block - median), scores)
+        bulk, middle = _normalised(block, scores)
+        # This ranks as the distance from the median does, and rounding cannot untie the middle two.
+        tails, _ = _normalised(np.maximum(middle[:, :1] - block, block - middle[:, 1:]), scores)
         bulk, tails = (z.reshape(len(block), len(split), half) for z in (bulk, tails))
         rhats.append(np.maximum(_rhat(bulk), _rhat(tails)))
         sizes.append(_ess(bulk))
@@ -31,13 +31,22 @@ def rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _normalised(values: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Replace each row's values by the normal scores of their ranks; also return the medians."""
+    """Replace each row's values by the normal scores of their ranks; also return its middle two."""
+    count = values.shape[1]
     order = np.argsort(values, axis=1)
-    order += np.arange(0, values.size, values.shape[1])[:, None]
+    order += np.arange(0, values.size, count)[:, None]
+    ascending = values.take(order)
+    by_rank = np.tile(scores[::2], len(values))
+    is_tie = np.zeros(values.shape, bool)  # with the value before
+    np.equal(ascending[:, 1:], ascending[:, :-1], out=is_tie[:, 1:])
+    tied = np.flatnonzero(is_tie)
+    edges = np.flatnonzero(np.diff(tied, prepend=-2, append=-2) != 1)
+    first, last = tied[edges[:-1]] - 1, tied[edges[1:] - 1]
+    by_rank[first] = shared = scores[first % count + last % count]
+    by_rank[tied] = np.repeat(shared, last - first)
     ranked = np.empty(values.size, np.float32)
-    ranked[order] = scores
-    middle = order[:, len(scores) // 2 - 1 : len(scores) // 2 + 1]
-    return ranked.reshape(values.shape), values.ravel()[middle].mean(axis=1, keepdims=True)
+    ranked[order.ravel()] = by_rank
+    return ranked.reshape(values.shape), ascending[:, count // 2 - 1 : count // 2 + 1]
 
 
 def _rhat(z: np.ndarray) -> np.ndarray:

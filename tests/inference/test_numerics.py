@@ -1,5 +1,6 @@
 import arviz as az
 import numpy as np
+import pytest
 from scipy import signal, special
 
 from sirbayes._native.library import Library
@@ -30,7 +31,8 @@ def test_fast_special_functions_agree_with_scipy():
     np.testing.assert_allclose(digamma, special.digamma(x), rtol=1e-14, atol=1e-8)
 
 
-def test_rhat_and_ess_agree_with_arviz():
+@pytest.mark.parametrize("grid", [2**-18, 2**-6, 1], ids=["fine", "some ties", "mostly ties"])
+def test_rhat_and_ess_agree_with_arviz(grid):
     noise = np.random.default_rng(0).standard_t(3, (5, 4, 500))
     chains = np.array(
         [
@@ -39,10 +41,11 @@ def test_rhat_and_ess_agree_with_arviz():
         ]
     )
     chains[4, 0] *= 3  # only the folded R-hat sees a chain of the wrong width
+    chains = np.round(chains / grid) * grid  # as stored draws are
 
     rhat, ess = rhat_and_ess(chains.transpose(1, 2, 0))
 
-    np.testing.assert_allclose(rhat, [az.rhat(x) for x in chains], atol=1e-4)
+    np.testing.assert_allclose(rhat, [az.rhat(x) for x in chains], atol=1e-5)
     np.testing.assert_allclose(ess, [az.ess(x) for x in chains], rtol=2e-3)
     assert rhat[4] > 1.05
 
