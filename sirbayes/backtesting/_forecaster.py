@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirbayes._output import json_ready
+from sirbayes._formats import json_ready
 from sirbayes.backtesting._references import Quantiles, reference_forecasts
 from sirbayes.data._series import DAY, Series
 from sirbayes.errors import DataError, FitError

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sirbayes._output import csv_text, json_ready, write_csv, write_json
+from sirbayes._formats import csv_text, json_ready, write_csv, write_json
 from sirbayes.backtesting._forecaster import OURS, Issued
 from sirbayes.backtesting._history import Origin
 from sirbayes.backtesting._skill import observe, score_table, skill_table

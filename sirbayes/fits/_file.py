@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sirbayes._formats import json_ready
 from sirbayes._netcdf import netcdf_bytes, seal_is_broken
-from sirbayes._output import atomic_file, json_ready
+from sirbayes._output import atomic_file
 from sirbayes.data._reports import DataNote
 from sirbayes.data._series import Counts, Series
 from sirbayes.errors import DataError

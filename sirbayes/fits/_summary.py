@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sirbayes._output import json_ready
+from sirbayes._formats import json_ready
 from sirbayes._text import chance_text
 from sirbayes.data._series import DAY
 from sirbayes.fits._doubts import DOUBTS, doubt

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from sirbayes._output import json_ready
+from sirbayes._formats import json_ready
 from sirbayes._text import did_you_mean
 from sirbayes.data._series import DAY
 from sirbayes.errors import ModelError

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sirbayes._output import csv_text, write_json
+from sirbayes._formats import csv_text, write_json
 from sirbayes._workers import Failure, Workers, map_tasks
 from sirbayes.errors import DataError
 from sirbayes.forecasting._outlook import Outlook, Period

@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from sirbayes._output import csv_text, json_ready
+from sirbayes._formats import csv_text, json_ready
 from sirbayes._text import file_stem
 from sirbayes.localities._request import Request
 
