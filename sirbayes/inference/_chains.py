@@ -70,6 +70,7 @@ def run_chains(
             handle,
             order,
             transport.edges,
+            transport.is_sd.astype(np.int64),
             transport.centre,
             *map(np.ascontiguousarray, arrays),
         )

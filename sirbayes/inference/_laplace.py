@@ -96,14 +96,18 @@ def _approximate_from(target: Target, point: np.ndarray) -> Transport:
             point[inner] = mode.point[inner]
         mode = find_mode(target, _feasible(target, point), inner, mode.root)
 
-    rotations = [axes_for(marginal, slice(*block)) for block in pairwise(edges)]
+    is_sd = np.array([h.is_sd for h in hypers], dtype=bool)
+    rotations = [axes_for(marginal, is_sd, slice(*block)) for block in pairwise(edges)]
     rotation = block_diag(*rotations)
     basis = marginal.whitener @ rotation
     for first, stop in pairwise(edges[:-1]):  # already zero, unless the Hessian needed mending
         basis[:first, first:stop] = basis[stop:, first:stop] = 0
-    stretch = [
+    slopes = [
         -0.5 * ((block @ basis[rows]) * basis[rows]).sum(0) for block, rows in marginal.changes
     ]
+    stretch = np.reshape(slopes, (len(hyper), len(inner))).clip(-1, 1)
+    shares = stretch[is_sd].clip(min=0)
+    stretch[is_sd] = shares / shares.sum(axis=0).clip(min=1)
     centre = mode.point.copy()
     centre[inner] += marginal.whitener @ marginal.skew
     spread = np.linalg.cholesky(np.linalg.inv(marginal.precision))
@@ -113,10 +117,11 @@ def _approximate_from(target: Target, point: np.ndarray) -> Transport:
         mode=mode.point,
         inner=inner,
         hyper=hyper,
+        is_sd=is_sd,
         edges=edges[:-1],
         spread=spread,
         basis=basis.astype(np.float32),
-        stretch=np.reshape(stretch, (len(hyper), len(inner))).clip(-1, 1),
+        stretch=stretch,
         shift=marginal.pull @ rotation,
         log_evidence=_density(target, mode.point) + log_volume,
         converged=bool(mode.converged and remaining < 1),

@@ -148,14 +148,17 @@ def _second_traces(
     return result
 
 
-def axes_for(marginal: Marginal, columns: slice) -> np.ndarray:
+def axes_for(marginal: Marginal, is_sd: np.ndarray, columns: slice) -> np.ndarray:
     """Rotate so that each hyperparameter stretches axes rather than mixtures of them.
 
     Directions that one scale governs are nearly orthogonal to those of another, so each can take
-    its own from what is left, the most influential first.
+    its own from what is left, the most influential first. Those marked `is_sd` go before the rest
+    and take even their faint directions, because their exact law holds only on their own axes.
     """
     taken = np.empty((columns.stop - columns.start, 0))
-    for j in np.argsort(-marginal.influence)[: np.count_nonzero(marginal.influence > 0.5)]:
+    for j in np.lexsort((-marginal.influence, ~is_sd)):
+        if marginal.influence[j] <= 0.5 and not is_sd[j]:
+            break
         block, rows = marginal.changes[j]
         span = marginal.whitener[rows, columns].T
         if not (touched := span.any(axis=0)).any():
@@ -163,7 +166,8 @@ def axes_for(marginal: Marginal, columns: slice) -> np.ndarray:
         span, block = span[:, touched], block[np.ix_(touched, touched)]
         directions, mixing = np.linalg.qr(span - taken @ (taken.T @ span))
         values, vectors = np.linalg.eigh(mixing @ block @ mixing.T)
-        taken = np.hstack([taken, directions @ vectors[:, np.abs(values) > 0.5]])
+        is_governed = np.abs(values) > (0.02 if is_sd[j] else 0.5)
+        taken = np.hstack([taken, directions @ vectors[:, is_governed]])
     return np.linalg.qr(taken, mode="complete")[0] if taken.size else np.eye(len(taken))
 
 

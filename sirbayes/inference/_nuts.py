@@ -20,15 +20,16 @@ from sirbayes._native.source import (
     call,
     inner,
 )
+from sirbayes.inference._density import maths
 
 MAX_DEPTH = 10
 _DIVERGENCE = 1000.0  # energy error, as in Stan and PyMC
 
 # Rows of the scratch array. An edge is three rows: position, momentum, gradient.
 _EDGES, _SAMPLE, _CANDIDATE = 0, 6, 8
-_X, _X_BAR, _SCALE, _U, _U_BAR, _MOVED, _MOVED_BAR = range(10, 17)
+_X, _X_BAR, _SCALE, _U, _U_BAR, _MOVED, _MOVED_BAR, _PRECISION, _PULL = range(10, 19)
 # A finished tree is three rows too: its first momentum, its last, and the sum of them all.
-_WHOLE, _NEW, _WAITING = 17, 20, 23
+_WHOLE, _NEW, _WAITING = 19, 22, 25
 SCRATCH_ROWS = _WAITING + 3 * (MAX_DEPTH + 1)
 
 # The chain's state between calls, and what is recorded for each draw.
@@ -80,22 +81,33 @@ def _add_rows(
 @inner
 def _density(model: Any, scratch: Any, z: Any, gradient: Any) -> float:
     """The log density at `z` on the normal side of the transport; see `Transport.push`."""
-    handle, order, edges, centre, spread, basis, stretch, shift = model
+    handle, order, edges, is_sd, centre, spread, basis, stretch, shift = model
     n, n_hyper = len(basis), len(spread)
     x, x_bar, moved, moved_bar = scratch[_X], scratch[_X_BAR], scratch[_MOVED], scratch[_MOVED_BAR]
     scale, u, u_bar = scratch[_SCALE, :n], scratch[_U, :n], scratch[_U_BAR, :n]
+    precision, pull = scratch[_PRECISION, :n], scratch[_PULL, :n]
     for i in range(n):
-        scale[i], u[i], u_bar[i] = 0.0, z[i], 0.0
+        scale[i], u[i], u_bar[i], precision[i], pull[i] = 0.0, z[i], 0.0, 1.0, 0.0
     for j in range(n_hyper):
         moved[j] = _dot(spread[j], z[n:])
         x[order[n + j]] = centre[order[n + j]] + moved[j]
-        _add(scale, moved[j], stretch[j])
-        _add(u, moved[j], shift[j])
+        if is_sd[j]:
+            gain = math.exp(-2 * moved[j]) - 1
+            _add(precision, gain, stretch[j])
+            _add(pull, -0.5 * gain, shift[j])
+        else:
+            _add(scale, moved[j], stretch[j])
+            _add(u, moved[j], shift[j])
     log_jacobian = 0.0
     for i in range(n):
-        log_jacobian += scale[i]
+        log_jacobian += scale[i] - 0.5 * maths.fast_log(precision[i])
+    for i in range(n):
         scale[i] = math.exp(scale[i])
-        u[i] *= scale[i]
+    for i in range(n):
+        width = precision[i] = 1 / math.sqrt(precision[i])
+        scale[i] *= width
+        pull[i] *= width
+        u[i] = scale[i] * (u[i] + pull[i])
     shared = edges[len(edges) - 1]
     for i in range(n):
         x[order[i]] = centre[order[i]] + _dot(basis[i, shared:], u[shared:])
@@ -115,8 +127,16 @@ def _density(model: Any, scratch: Any, z: Any, gradient: Any) -> float:
     for i in range(n):
         gradient[i] = u_bar[i] * scale[i]
         u_bar[i] = u_bar[i] * u[i] + 1.0  # now with respect to the log scale
+        # These two now hold the gradient with respect to -precision / 2, and to the pull.
+        width = precision[i]
+        precision[i] = width * width * (u_bar[i] + gradient[i] * pull[i])
+        pull[i] = width * gradient[i]
     for j in range(n_hyper):
-        moved_bar[j] = x_bar[order[n + j]] + _dot(stretch[j], u_bar) + _dot(shift[j], gradient)
+        if is_sd[j]:
+            bar = math.exp(-2 * moved[j]) * (_dot(stretch[j], precision) + _dot(shift[j], pull))
+        else:
+            bar = _dot(stretch[j], u_bar) + _dot(shift[j], gradient)
+        moved_bar[j] = x_bar[order[n + j]] + bar
         gradient[n + j] = 0.0
     for j in range(n_hyper):
         _add(gradient[n:], moved_bar[j], spread[j])
@@ -266,9 +286,9 @@ def _advance(
 
 def _sampler() -> Exports:
     order, basis = Array(np.uint64), Array(np.float32, 2)
-    model = (INTEGERS, order, INTEGERS, VECTOR, MATRIX, basis, MATRIX, MATRIX)
+    model = (INTEGERS, order, INTEGERS, INTEGERS, VECTOR, MATRIX, basis, MATRIX, MATRIX)
     arguments = (model, MATRIX, VECTOR, VECTOR, float, MATRIX, MATRIX, MATRIX)
     return {"advance": EntryPoint(_advance, arguments)}
 
 
-SAMPLER = Library(_sampler)
+SAMPLER = Library(_sampler, uses=[maths])

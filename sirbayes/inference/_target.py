@@ -38,6 +38,11 @@ class Hyperparameter:
     prior_sd: float
     columns: np.ndarray
 
+    @property
+    def is_sd(self) -> bool:
+        """Whether it is by itself the sd of a normal walk's steps."""
+        return self.name.endswith(("_weekday_drift", "fatality_step_sd", "trend_sd"))
+
 
 class Target:
     """The log posterior of one locality, or of several pooled ones, on free coordinates."""

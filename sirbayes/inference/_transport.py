@@ -13,15 +13,19 @@ from sirbayes.inference._target import Target
 
 @dataclass(frozen=True)
 class Transport:
-    """x[hyper] = centre + d, and x[inner] = centre + basis (exp(stretch d) × (z + shift d)).
+    """x[hyper] = centre + d, and x[inner] = centre + basis (scale × (z + offset)).
 
-    Here d = spread ζ, and (z, ζ) is standard normal under the approximation, z first.
+    Here d = spread ζ, and (z, ζ) is standard normal under the approximation, z first. Near d = 0,
+    log scale = stretch d, and offset = shift d. Further out, a hyperparameter that is the log sd of
+    normal terms follows their exact law: it multiplies its share, `stretch`, of each axis's
+    precision by exp(-2 d). So an axis stops widening once the data hold it.
     """
 
     centre: np.ndarray  # (size,)
     mode: np.ndarray  # (size,)
     inner: np.ndarray  # (inner,) indices
     hyper: np.ndarray  # (hyper,) indices
+    is_sd: np.ndarray  # (hyper,) bool; their stretches are positive, and sum to at most 1
     edges: np.ndarray  # (locality + 1,): `basis` is block diagonal, then dense in later columns
     spread: np.ndarray  # (hyper, hyper)
     basis: np.ndarray  # (inner, inner) float32, which halves the sampler's memory traffic
@@ -33,20 +37,33 @@ class Transport:
     def push(self, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return points (draw, size) and log Jacobians (draw,), up to a constant."""
         z, moved = normals[:, : len(self.inner)], normals[:, len(self.inner) :] @ self.spread.T
-        log_scale = moved @ self.stretch
+        log_scale, offset, _ = self._axes_at(moved)
         points = np.tile(self.centre, (len(normals), 1))
-        points[:, self.inner] += (np.exp(log_scale) * (z + moved @ self.shift)) @ self.basis.T
+        points[:, self.inner] += (np.exp(log_scale) * (z + offset)) @ self.basis.T
         points[:, self.hyper] += moved
         return points, log_scale.sum(axis=1)
 
+    def _axes_at(self, moved: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the log scale, the offset and the relative precision, each (..., inner)."""
+        linear, gain = moved * ~self.is_sd, np.expm1(-2 * moved * self.is_sd)
+        precision = 1 + gain @ self.stretch
+        offset = linear @ self.shift - 0.5 * gain @ self.shift / np.sqrt(precision)
+        return linear @ self.stretch - 0.5 * np.log(precision), offset, precision
+
     def moved(self, step: np.ndarray) -> "Transport":
         """Return the same map, but centred where the hyperparameters have taken `step`."""
-        scale, offset = np.exp(step @ self.stretch), step @ self.shift
-        centre = self.centre.copy()
+        log_scale, offset, precision = self._axes_at(step)
+        centre, scale, sds = self.centre.copy(), np.exp(log_scale), self.is_sd
         centre[self.hyper] += step
         centre[self.inner] += self.basis @ (scale * offset)
+        stretch, shift = self.stretch.copy(), self.shift.copy()
+        factor = np.exp(-2 * step[sds, None])
+        stretch[sds] *= factor / precision
+        shift[sds] *= factor / np.sqrt(precision)
+        shift[sds] += stretch[sds] * (offset - step[~sds] @ shift[~sds])
         basis = (self.basis * scale).astype(np.float32)
-        return replace(self, centre=centre, basis=basis, shift=self.shift + self.stretch * offset)
+        shift += stretch * offset
+        return replace(self, centre=centre, basis=basis, stretch=stretch, shift=shift)
 
     def recentred(self, normals: np.ndarray) -> "Transport":
         """Return a map under which these posterior draws (draw, size) are closer to standard."""

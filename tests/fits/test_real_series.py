@@ -70,3 +70,9 @@ def test_reporting_that_stopped_long_ago_gives_a_finite_forecast(real_data):
     fit = sb.fit(data, seed=1, method="laplace")
     assert "early-end" in {warning["kind"] for warning in fit.summary()["warnings"]}
     assert np.isfinite(fit.forecast()["q975"]).all()
+
+
+def test_a_drifting_weekday_pattern_does_not_cost_a_second_attempt(real_data):
+    data = tidy(real_data, "brazil_states.csv", locality="SP", start="2020-03-20", end="2020-09-15")
+    attempts = [sb.fit(data, seed=seed).diagnostics.attempts for seed in range(6)]
+    assert attempts.count(1) >= 5

@@ -75,18 +75,6 @@ def test_a_sketched_search_ends_where_the_exact_one_does(long_design, monkeypatc
     assert np.abs((rough.gradient - full.gradient) * sd).max() < 0.6
 
 
-def test_recentring_rounds_a_wide_direction_that_no_axis_shows(long_design):
-    transport, rng = _laplace.approximate([long_design]), np.random.default_rng(0)
-    n, size = len(transport.inner), len(transport.centre)
-    normals, direction = rng.standard_normal((20_000, size)), np.full(n, n**-0.5)
-    normals[:, :n] += 0.3 + 2 * np.outer(normals[:, :n] @ direction, direction)
-    wanted = transport.push(normals)[0]
-    found = transport.recentred(normals).push(rng.standard_normal((20_000, size)))[0]
-    np.testing.assert_allclose(found.std(axis=0), wanted.std(axis=0), rtol=0.1)
-    middle = transport.recentred(normals).push(np.zeros((1, size)))[0]
-    np.testing.assert_allclose(middle, transport.push(normals.mean(axis=0)[None])[0])
-
-
 def test_a_poor_attempt_is_followed_by_a_better_one(monkeypatch):
     hopeless = Effort(warm_up=100, draws=0, thin=1, acceptance=0.92, max_depth=1)
     monkeypatch.setattr(_infer, "_FIRST_EFFORT", hopeless)
