@@ -112,20 +112,24 @@ def _approximate_from(target: Target, point: np.ndarray) -> Transport:
     centre[inner] += marginal.whitener @ marginal.skew
     spread = np.linalg.cholesky(np.linalg.inv(marginal.precision))
     log_volume = np.log(np.diag(spread)).sum() - np.log(np.diag(mode.root)).sum()
-    return Transport(
-        centre=centre,
-        mode=mode.point,
-        inner=inner,
-        hyper=hyper,
-        is_sd=is_sd,
-        edges=edges[:-1],
-        spread=spread,
-        basis=basis.astype(np.float32),
-        stretch=stretch,
-        shift=marginal.pull @ rotation,
-        log_evidence=_density(target, mode.point) + log_volume,
-        converged=bool(mode.converged and remaining < 1),
-    ).moved(step)
+    return (
+        Transport(
+            centre=centre,
+            mode=mode.point,
+            inner=inner,
+            hyper=hyper,
+            is_sd=is_sd,
+            edges=edges[:-1],
+            spread=spread,
+            basis=basis.astype(np.float32),
+            stretch=stretch,
+            shift=marginal.pull @ rotation,
+            log_evidence=_density(target, mode.point) + log_volume,
+            converged=bool(mode.converged and remaining < 1),
+        )
+        .confined()
+        .moved(step)
+    )
 
 
 def _hyper_step(

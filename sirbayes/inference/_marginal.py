@@ -9,6 +9,7 @@ from scipy.linalg import solve_triangular
 from sirbayes.errors import FitError
 from sirbayes.inference._mode import Mode, precision_rows
 from sirbayes.inference._target import Hyperparameter, Target
+from sirbayes.inference._transport import LEAST_SHARE
 
 _HYPER_NUDGE = 0.01
 _PROBES = 24  # leaves a sketched step about 0.2 posterior sd off
@@ -166,7 +167,7 @@ def axes_for(marginal: Marginal, is_sd: np.ndarray, columns: slice) -> np.ndarra
         span, block = span[:, touched], block[np.ix_(touched, touched)]
         directions, mixing = np.linalg.qr(span - taken @ (taken.T @ span))
         values, vectors = np.linalg.eigh(mixing @ block @ mixing.T)
-        is_governed = np.abs(values) > (0.02 if is_sd[j] else 0.5)
+        is_governed = np.abs(values) > (2 * LEAST_SHARE if is_sd[j] else 0.5)
         taken = np.hstack([taken, directions @ vectors[:, is_governed]])
     return np.linalg.qr(taken, mode="complete")[0] if taken.size else np.eye(len(taken))
 

@@ -10,6 +10,8 @@ import numpy as np
 
 from sirbayes.inference._target import Target
 
+LEAST_SHARE = 0.01  # of an axis's precision, for an sd to govern it
+
 
 @dataclass(frozen=True)
 class Transport:
@@ -84,7 +86,14 @@ class Transport:
             spread=self.spread * sd[n:],
             basis=basis.astype(np.float32),
             shift=shift,
-        )
+        ).confined()
+
+    def confined(self) -> "Transport":
+        """Let each sd shift only the axes that it governs: on others, nothing would bound it."""
+        shares, shift = self.stretch * self.is_sd[:, None], self.shift.copy()
+        governs = shares >= shares.max(axis=0, initial=LEAST_SHARE)
+        shift[self.is_sd] *= governs[self.is_sd]
+        return replace(self, shift=shift)
 
 
 def log_weights(

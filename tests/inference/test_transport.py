@@ -54,6 +54,17 @@ def long_design():
     return design_for(sb.read(wave(300).table), "sirm", None, None)
 
 
+def test_a_vanishing_sd_leaves_the_map_bounded(long_design):
+    transport, rng = approximate([long_design]), np.random.default_rng(0)
+    n = len(transport.inner)
+    normals = rng.standard_normal((2000, len(transport.centre)))
+    normals[:, :n] += 3 * rng.standard_normal((2000, 1)) * n**-0.5
+    for one in (transport, transport.recentred(normals)):
+        far = np.append(np.zeros(n), np.linalg.solve(one.spread, -12.0 * one.is_sd))
+        # Logs and logits: flattening the walks moves none by a factor of e².
+        assert np.abs(one.push(far[None])[0][0] - one.centre)[one.inner].max() < 2
+
+
 def test_the_sampler_follows_the_same_map_with_its_exact_gradient(long_design):
     target, transport = Target([long_design]), approximate([long_design])
     assert transport.is_sd.any() and not transport.is_sd.all()
