@@ -198,8 +198,14 @@ class TestAnAbruptChange:
 
     def test_a_covariate_explains_it(self, table):
         flag = pd.DataFrame({"date": [FIRST_DAY, self.DATE], "lockdown": [0, 1]})
-        effect = fitted(table, covariates=flag).summary()["effects"]["lockdown"]
-        assert 0.4 < effect["q025"] < 0.5 < effect["q975"] < 0.62
+        fit = fitted(table, covariates=flag)
+        effect = fit.summary()["effects"]["lockdown"]
+        assert effect["q50"] == pytest.approx(0.5, rel=0.1)
+        # The interval holds the truth, and leaves the walk less than half of the fall.
+        assert 0.4 < effect["q025"] < 0.5 < effect["q975"] < 0.5**0.5
+        true = np.where(np.arange(100) < 45, 1.5, 0.75)
+        explained, alone = (np.abs(f.rt()["q50"] - true).max() for f in (fit, fitted(table)))
+        assert explained < alone / 3
 
     def test_a_constant_beta_is_called_a_misfit(self, table):
         with warnings.catch_warnings(record=True) as caught:
