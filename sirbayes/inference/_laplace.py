@@ -106,8 +106,6 @@ def _approximate_from(target: Target, point: np.ndarray) -> Transport:
         -0.5 * ((block @ basis[rows]) * basis[rows]).sum(0) for block, rows in marginal.changes
     ]
     stretch = np.reshape(slopes, (len(hyper), len(inner))).clip(-1, 1)
-    shares = stretch[is_sd].clip(min=0)
-    stretch[is_sd] = shares / shares.sum(axis=0).clip(min=1)
     centre = mode.point.copy()
     centre[inner] += marginal.whitener @ marginal.skew
     spread = np.linalg.cholesky(np.linalg.inv(marginal.precision))

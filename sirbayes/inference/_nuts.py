@@ -27,9 +27,10 @@ _DIVERGENCE = 1000.0  # energy error, as in Stan and PyMC
 
 # Rows of the scratch array. An edge is three rows: position, momentum, gradient.
 _EDGES, _SAMPLE, _CANDIDATE = 0, 6, 8
-_X, _X_BAR, _SCALE, _U, _U_BAR, _MOVED, _MOVED_BAR, _PRECISION, _PULL = range(10, 19)
+_X, _X_BAR, _SCALE, _U, _U_BAR, _MOVED, _MOVED_BAR = range(10, 17)
+_PRECISION, _WIDTH, _PULL, _SLACK_BAR, _PULL_BAR = range(17, 22)
 # A finished tree is three rows too: its first momentum, its last, and the sum of them all.
-_WHOLE, _NEW, _WAITING = 19, 22, 25
+_WHOLE, _NEW, _WAITING = 22, 25, 28
 SCRATCH_ROWS = _WAITING + 3 * (MAX_DEPTH + 1)
 
 # The chain's state between calls, and what is recorded for each draw.
@@ -85,7 +86,8 @@ def _density(model: Any, scratch: Any, z: Any, gradient: Any) -> float:
     n, n_hyper = len(basis), len(spread)
     x, x_bar, moved, moved_bar = scratch[_X], scratch[_X_BAR], scratch[_MOVED], scratch[_MOVED_BAR]
     scale, u, u_bar = scratch[_SCALE, :n], scratch[_U, :n], scratch[_U_BAR, :n]
-    precision, pull = scratch[_PRECISION, :n], scratch[_PULL, :n]
+    precision, width, pull = scratch[_PRECISION, :n], scratch[_WIDTH, :n], scratch[_PULL, :n]
+    slack_bar, pull_bar = scratch[_SLACK_BAR, :n], scratch[_PULL_BAR, :n]  # slack: -precision / 2
     for i in range(n):
         scale[i], u[i], u_bar[i], precision[i], pull[i] = 0.0, z[i], 0.0, 1.0, 0.0
     for j in range(n_hyper):
@@ -104,9 +106,9 @@ def _density(model: Any, scratch: Any, z: Any, gradient: Any) -> float:
     for i in range(n):
         scale[i] = math.exp(scale[i])
     for i in range(n):
-        width = precision[i] = 1 / math.sqrt(precision[i])
-        scale[i] *= width
-        pull[i] *= width
+        width[i] = 1 / math.sqrt(precision[i])
+        scale[i] *= width[i]
+        pull[i] *= width[i]
         u[i] = scale[i] * (u[i] + pull[i])
     shared = edges[len(edges) - 1]
     for i in range(n):
@@ -127,13 +129,12 @@ def _density(model: Any, scratch: Any, z: Any, gradient: Any) -> float:
     for i in range(n):
         gradient[i] = u_bar[i] * scale[i]
         u_bar[i] = u_bar[i] * u[i] + 1.0  # now with respect to the log scale
-        # These two now hold the gradient with respect to -precision / 2, and to the pull.
-        width = precision[i]
-        precision[i] = width * width * (u_bar[i] + gradient[i] * pull[i])
-        pull[i] = width * gradient[i]
+        slack_bar[i] = width[i] * width[i] * (u_bar[i] + gradient[i] * pull[i])
+        pull_bar[i] = width[i] * gradient[i]
     for j in range(n_hyper):
         if is_sd[j]:
-            bar = math.exp(-2 * moved[j]) * (_dot(stretch[j], precision) + _dot(shift[j], pull))
+            bar = _dot(stretch[j], slack_bar) + _dot(shift[j], pull_bar)
+            bar *= math.exp(-2 * moved[j])
         else:
             bar = _dot(stretch[j], u_bar) + _dot(shift[j], gradient)
         moved_bar[j] = x_bar[order[n + j]] + bar

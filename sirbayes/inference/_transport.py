@@ -71,7 +71,7 @@ class Transport:
         """Return a map under which these posterior draws (draw, size) are closer to standard."""
         n, mean, sd = len(self.inner), normals.mean(axis=0), normals.std(axis=0).clip(0.5, 4)
         moved = self.moved(self.spread @ mean[n:])
-        basis, shift = moved.basis * sd[:n], (moved.shift + self.stretch * mean[:n]) / sd[:n]
+        basis, shift = moved.basis * sd[:n], (moved.shift + moved.stretch * mean[:n]) / sd[:n]
         if len(self.edges) == 2:  # a pool's basis must keep its localities apart
             # A heavy tail or a second peak is one wide direction, which no single axis shows.
             standard = ((normals - mean) / sd)[:, :n]
@@ -81,7 +81,7 @@ class Transport:
             basis += (basis @ axes * (widths - 1)) @ axes.T
             shift += (shift @ axes * (1 / widths - 1)) @ axes.T
         return replace(
-            self,
+            moved,
             centre=self.push(mean[None])[0][0],
             spread=self.spread * sd[n:],
             basis=basis.astype(np.float32),
@@ -89,11 +89,16 @@ class Transport:
         ).confined()
 
     def confined(self) -> "Transport":
-        """Let each sd shift only the axes that it governs: on others, nothing would bound it."""
-        shares, shift = self.stretch * self.is_sd[:, None], self.shift.copy()
-        governs = shares >= shares.max(axis=0, initial=LEAST_SHARE)
-        shift[self.is_sd] *= governs[self.is_sd]
-        return replace(self, shift=shift)
+        """Return the nearest map that stays bounded however far the sds move.
+
+        Their stretches become true shares, and each shifts only the axes that it governs.
+        """
+        stretch, shift = self.stretch.copy(), self.shift.copy()
+        shares = stretch[self.is_sd].clip(min=0)
+        shares /= shares.sum(axis=0).clip(min=1)
+        stretch[self.is_sd] = shares
+        shift[self.is_sd] *= shares >= shares.max(axis=0, initial=LEAST_SHARE)
+        return replace(self, stretch=stretch, shift=shift)
 
 
 def log_weights(

@@ -57,11 +57,6 @@ def test_the_run_that_compiles_gives_the_same_numbers_as_later_ones(tmp_path, mo
     assert "Compiling" in first.stderr and "Compiling" not in second.stderr
 
 
-@pytest.fixture(scope="module")
-def long_design():
-    return design_for(sb.read(wave(300).table), "sirm", None, None)
-
-
 def test_a_sketched_search_ends_where_the_exact_one_does(long_design, monkeypatch):
     sketched = _laplace.approximate([long_design])
     monkeypatch.setattr(_laplace, "_WORTH_SKETCHING", 10**6)

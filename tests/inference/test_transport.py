@@ -1,13 +1,10 @@
 import numpy as np
 import pytest
-from outbreaks import wave
 
-import sirbayes as sb
 from sirbayes.inference._chains import Effort, run_chains
 from sirbayes.inference._laplace import approximate
 from sirbayes.inference._target import Target
 from sirbayes.inference._transport import Transport
-from sirbayes.model._prepare import design_for
 
 # Three effects with prior N(0, sd²), each seen once with its own error.
 SEEN, ERROR = np.array([2.0, -0.5, 7.0]), np.array([0.2, 1.0, 5.0])
@@ -49,9 +46,12 @@ def test_the_map_is_exact_for_a_normal_hierarchy(hierarchy, log_sd, step):
     assert log_jacobian[0] == pytest.approx(np.log(sd / conditional(step)[1]).sum())
 
 
-@pytest.fixture(scope="module")
-def long_design():
-    return design_for(sb.read(wave(300).table), "sirm", None, None)
+def test_recentring_on_a_far_sd_keeps_the_map_exact(hierarchy):
+    half = np.random.default_rng(0).standard_normal((500, 4))
+    normals = np.vstack([half, -half]) / np.sqrt((half**2).mean(axis=0)) + [0, 0, 0, -2]
+    z, (mean, sd) = np.array([1.5, -2, 0.3]), conditional(-0.5)
+    points, _ = hierarchy.recentred(normals).push(np.append(z, 1.5)[None])
+    np.testing.assert_allclose(points[0], [*(mean + sd * z), -0.5], rtol=1e-6)
 
 
 def test_a_vanishing_sd_leaves_the_map_bounded(long_design):
