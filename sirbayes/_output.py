@@ -38,6 +38,8 @@ _FIXES = {
     errno.ENOTDIR: "A file is in the way; choose another name.",
     errno.EISDIR: "Give the name of a file.",
 }
+# Windows cannot open a folder, and some file systems have no such call.
+_CANNOT_FLUSH = (errno.EACCES, errno.EINVAL, errno.ENOSYS, errno.ENOTSUP)
 
 published: list[Path] = []  # so that the message after an interrupt can say what is in place
 
@@ -74,6 +76,22 @@ def _uninterrupted() -> Iterator[None]:
             signal.raise_signal(held[0])
 
 
+def _flush(path: Path) -> None:
+    """Wait until a file, or a folder's list of names, is on the disk and so survives a power cut.
+
+    A network disk may say only now that it is full.
+    """
+    try:
+        descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_FLUSH:
+            raise
+
+
 @contextmanager
 def atomic_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path with the same suffix; on success it replaces `path`."""
@@ -84,6 +102,7 @@ def atomic_file(path: str | os.PathLike[str]) -> Iterator[Path]:
             raise OSError(errno.EISDIR, "It is a folder")
         try:
             yield temporary
+            _flush(temporary)
             temporary.replace(path)
         finally:
             with suppress(OSError):
@@ -116,6 +135,8 @@ def output_folder(out: str | os.PathLike[str], command: str | None = None) -> It
                 _refuse_to_mix(out, _command_of(staging))
                 _spare_the_users_work(out, staging)
                 (staging / _REPLACED).mkdir()  # now, because the disk may be full
+                for entry in (*staging.rglob("*"), staging):
+                    _flush(entry)
                 with _uninterrupted():
                     staging.rename(out / _COMPLETE)
                     _publish(out)

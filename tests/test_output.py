@@ -1,5 +1,6 @@
 import errno
 import itertools
+import os
 import signal
 from pathlib import Path
 
@@ -39,6 +40,39 @@ def test_an_interrupt_or_a_full_disk_leaves_earlier_results(tmp_path, fault, rai
         raise fault
     assert contents(tmp_path) == before
     assert not (tmp_path / ".staging").exists()
+
+
+def refuse_to_flush(patch, code):
+    def fsync(_):
+        raise OSError(code, os.strerror(code))
+
+    patch.setattr(os, "fsync", fsync)
+
+
+def test_a_disk_that_says_late_that_it_is_full_leaves_earlier_results(tmp_path, monkeypatch):
+    publish(tmp_path, "old")
+    before = contents(tmp_path)
+    refuse_to_flush(monkeypatch, errno.ENOSPC)
+    with pytest.raises(OutputError, match="Free some space"):
+        publish(tmp_path, "new")
+    with pytest.raises(OutputError), atomic_file(tmp_path / "estimates.csv") as temporary:
+        temporary.write_text("new")
+    assert contents(tmp_path) == before
+
+
+def test_a_file_system_that_cannot_flush_is_still_written(tmp_path, monkeypatch):
+    refuse_to_flush(monkeypatch, errno.EINVAL)
+    publish(tmp_path, "new")
+    assert (tmp_path / "fits" / "new.nc").read_text() == "new"
+
+
+def test_new_results_are_on_the_disk_before_old_ones_move(tmp_path, monkeypatch):
+    publish(tmp_path, "old")
+    flushed, at_each_move = set(), []
+    monkeypatch.setattr(os, "fsync", lambda descriptor: flushed.add(os.fstat(descriptor).st_ino))
+    before_each_move(monkeypatch, lambda: at_each_move.append(set(flushed)))
+    publish(tmp_path, "new")
+    assert {(tmp_path / name).stat().st_ino for name in contents(tmp_path)} <= at_each_move[0]
 
 
 def before_each_move(patch, action):
