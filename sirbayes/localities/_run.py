@@ -5,8 +5,9 @@ import json
 import os
 import warnings
 import zlib
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import pandas as pd
 
@@ -25,6 +26,23 @@ _ENTRY_KEYS = {  # what every run of format 1 says of a locality that has result
     *("status", "start", "end", "provisional_from", "population", "series", "current"),
     *("weekly_forecast", "diagnostics", "warnings", "data_notes", "file", "bytes"),
 }
+
+
+class _LostKeyError(DataError, KeyError):
+    __str__ = DataError.__str__  # KeyError's would put the message in quotes
+
+
+class _Suspect(dict[str, Any]):
+    """Part of a summary that has changed since it was written, and so may lack any key."""
+
+    def __init__(self, file: Path, content: dict[str, Any]) -> None:
+        super().__init__(content)
+        self._file = file
+
+    def __missing__(self, key: str) -> NoReturn:
+        raise _LostKeyError(
+            f"{self._file} is edited or damaged: {key!r} is missing. Restore it, or fit again."
+        )
 
 
 class Run:
@@ -181,6 +199,7 @@ def open_run(path: str | os.PathLike[str]) -> Run:
             SirbayesWarning,
             stacklevel=2,
         )
+        summary = json.loads(content, object_hook=partial(_Suspect, file))
     return Run(folder, summary)
 
 

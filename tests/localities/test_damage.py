@@ -1,9 +1,11 @@
 import shutil
 
 import pytest
+from click.testing import CliRunner
 from towns import QUICK
 
 import sirbayes as sb
+from sirbayes.cli import main
 
 
 @pytest.mark.parametrize("name", ["estimates", "forecast", "classical", "observed"])
@@ -29,6 +31,17 @@ def test_a_changed_summary_is_flagged_and_an_incomplete_one_refused(run, tmp_pat
         file.write_bytes(whole.replace(key, key.upper(), 1))
         with pytest.raises(sb.DataError, match="keys are missing"):
             sb.open_run(file.parent)
+
+
+@pytest.mark.parametrize("key", ["q50", "infectious_period", "observed.csv"])
+def test_a_key_lost_deep_in_a_summary_is_named_and_the_old_report_kept(run, tmp_path, key):
+    file = shutil.copytree(run.path, tmp_path / "copy") / "summary.json"
+    file.write_text(file.read_text().replace(f'"{key}"', '"lost"'))
+    (file.parent / "report.html").write_text("old")
+    result = CliRunner().invoke(main, ["report", str(file.parent)])
+    assert result.exit_code == 2
+    assert f"summary.json is edited or damaged: '{key}' is missing" in result.output
+    assert (file.parent / "report.html").read_text() == "old"
 
 
 def test_a_fit_of_newer_data_with_the_same_seed_is_not_taken_for_the_runs(run, table, tmp_path):
