@@ -62,16 +62,15 @@ def contradictions(fit):
 
 
 def run(task, method):
-    file, window, series, start, end = task
-    row = {"file": file, "locality": series.locality, "window": window}
+    *_, series, start, end = task
     began = time.process_time()
     warnings.simplefilter("ignore", sb.SirbayesWarning)
     try:
         fit = sb.fit(series.between(start, end), seed=1, cores=1, method=method)
     except sb.SirbayesError as error:
         status = "refused" if isinstance(error, sb.DataError) else "failed"
-        return row | {"status": status, "reason": str(error)}
-    row["seconds"] = time.process_time() - began
+        return {"status": status, "reason": str(error)}
+    row = {"seconds": time.process_time() - began}
     summary, forecast = fit.summary(), fit.forecast()
     row["clear_changes"], row["contradicted"] = contradictions(fit)
     row["finite"] = np.isfinite(forecast.select_dtypes("number")).all(axis=None)
@@ -90,8 +89,14 @@ def main():
     chosen = list(tasks(options.folder))[:: options.every]
     rows = []
     with ProcessPoolExecutor(options.workers) as pool:
-        for done in as_completed(pool.submit(run, task, options.method) for task in chosen):
-            rows.append(row := done.result())
+        futures = {pool.submit(run, task, options.method): task for task in chosen}
+        for done in as_completed(futures):
+            file, window, series, *_ = futures[done]
+            row = {"file": file, "locality": series.locality, "window": window}
+            # Raising would show the crash only an hour later, once the pool had emptied.
+            crash = done.exception()
+            row |= {"status": "crashed", "reason": repr(crash)} if crash else done.result()
+            rows.append(row)
             shown = (f"{v:.4g}" if isinstance(v, float) else str(v) for v in row.values())
             print(*shown, file=sys.stderr)
     table = pd.DataFrame(rows)
