@@ -13,6 +13,8 @@ from sirbayes.model._priors import Distribution, centre
 
 _UNLEARNED = 0.85  # posterior sd over prior sd
 _NEAR_ZERO_R = 0.2
+_MOST_LAPLACE_DAYS = 730
+_MOST_LAPLACE_STEP = 1.0  # in log beta
 _TUNING = ("_noise", "step_sd", "step_factor", "trend_sd", "_drift", "initial_infected")
 
 
@@ -24,6 +26,7 @@ def cautions(posterior: Posterior) -> list[dict[str, str]]:
         *recent_report_cautions(posterior.design),
         *_unseen_change(posterior.design),
         *_sudden_fall(posterior),
+        *_rough_approximation(posterior),
         *_step_too_large(posterior),
         *_much_immunity(posterior),
         *_prior_only(posterior),
@@ -79,6 +82,24 @@ def _sudden_fall(posterior: Posterior) -> Iterator[Caution]:
             f"If not, the infectious period may be shorter than {period:.3g} days."
         )
         yield "sudden-fall", text
+
+
+def _rough_approximation(posterior: Posterior) -> Iterator[Caution]:
+    """`laplace_kl` is an average, so it passes a walk that is wrong for only a week or two."""
+    design = posterior.design
+    if posterior.diagnostics.method != "laplace" or not design.walks:
+        return
+    steps = np.abs(np.median(np.diff(posterior.draws("log_beta"), axis=1), axis=0))
+    if design.heavy_tailed and steps.max(initial=0) > _MOST_LAPLACE_STEP:
+        # The jump may belong to any of a few weeks, and Laplace sees only one of those peaks.
+        date = design.date_of(design.levels.days.clip(design.lead_in)[steps.argmax() + 1])
+        where = f"around abrupt changes, such as the one near {date}"
+    elif design.n_days > _MOST_LAPLACE_DAYS:
+        where = "for a week or two at a time in a series of over two years"
+    else:
+        return
+    text = f"The Laplace approximation can misplace Rt {where}. Check with --method nuts."
+    yield "rough-approximation", text
 
 
 def _step_too_large(posterior: Posterior) -> Iterator[Caution]:

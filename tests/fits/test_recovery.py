@@ -1,5 +1,6 @@
 """Fits of simulated outbreaks must be converged, cover the truth, and be sharp."""
 
+import re
 import warnings
 
 import arviz as az
@@ -243,6 +244,19 @@ def test_a_lasting_drop_in_testing_is_pointed_out(clean):
     table = outbreak(np.full(100, 1.05), seed=2, infected=30_000).table
     table.loc[50:, "new_cases"] //= 20
     assert "sudden-fall" in kinds(fitted(table)) - kinds(clean)
+
+
+def test_laplace_says_where_an_abrupt_change_may_be_misplaced(clean):
+    table = outbreak(np.repeat([0.6, 4.0, 1.0], [50, 14, 36]), seed=2, infected=30_000).table
+    texts = {w["kind"]: w["text"] for w in fitted(table).summary()["warnings"]}
+    named = pd.Timestamp(re.search(r"\d{4}-\d\d-\d\d", texts["rough-approximation"])[0])
+    assert 43 <= (named - FIRST_DAY).days <= 71
+    assert "rough-approximation" not in kinds(clean) | kinds(fitted(table, method="nuts"))
+
+
+def test_laplace_on_years_of_counts_asks_for_a_check():
+    table = outbreak(np.full(760, 1.0), seed=2, infected=3000, population=10**8).table
+    assert "rough-approximation" in kinds(fitted(table)) - kinds(fitted(table[:700]))
 
 
 def test_a_village_was_not_all_infected_before_its_first_case():
