@@ -94,7 +94,7 @@ def _rough_approximation(posterior: Posterior) -> Iterator[Caution]:
         # The jump may belong to any of a few weeks, and Laplace sees only one of those peaks.
         date = design.date_of(design.levels.days.clip(design.lead_in)[steps.argmax() + 1])
         where = f"around abrupt changes, such as the one near {date}"
-    elif design.n_days > _MOST_LAPLACE_DAYS:
+    elif len(design.dates) > _MOST_LAPLACE_DAYS:
         where = "for a week or two at a time in a series of over two years"
     else:
         return
