@@ -1,7 +1,10 @@
 """The one validated type that every reader produces and every method takes."""
 
 import datetime as dt
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,8 +12,10 @@ import pandas as pd
 from sirbayes.errors import DataError
 
 type DateLike = str | dt.date | np.datetime64
+type SignalKind = Literal["count", "occupancy", "concentration", "share"]
 
 DAY = np.timedelta64(1, "D")  # NumPy no longer lets a bare integer stand for days
+_OWN_ATTRIBUTES = ("cases", "deaths", "active")  # the signals that `Series` also has as attributes
 
 
 def as_day(date: DateLike, what: str = "date") -> np.datetime64:
@@ -28,7 +33,7 @@ def weekday_of(date: np.ndarray | np.datetime64) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """Reports of one kind of count, as published, before any repair.
+    """Reports of one signal, as published, before any repair.
 
     Attributes
     ----------
@@ -39,13 +44,22 @@ class Counts:
         for a cumulative total after a gap. Reports never overlap, and a day that none covers
         is missing. 0, in the first report only, means "everything up to this date".
     value : ndarray of float, shape (report,)
-        Persons. New cases or deaths, negative for a downward correction; for prevalence, the
-        number ill on `date`.
+        By `kind`: new persons, negative for a downward correction; persons present on `date`; a
+        concentration in any unit; or a share from 0 to 1.
+    kind : {"count", "occupancy", "concentration", "share"}
+    upper : ndarray of float, shape (report,), optional
+        NaN for an exact report. Otherwise the report is censored: it lies from `value` to `upper`.
+        So `<5` is 1 to 4, and a sample in which nothing was detected is 0 to the detection limit.
+    size : ndarray of float, shape (report,), optional
+        The persons tested for a share, or the population sampled for a concentration.
     """
 
     date: np.ndarray
     days: np.ndarray
     value: np.ndarray
+    kind: SignalKind = "count"
+    upper: np.ndarray | None = None
+    size: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         for name, dtype in (("date", "datetime64[D]"), ("days", np.int64), ("value", np.float64)):
@@ -57,6 +71,11 @@ class Counts:
             raise DataError("Reports must be in date order and must not overlap.")
         if not np.isfinite(self.value).all():
             raise DataError("Counts must be finite. Leave a missing report out.")
+        for name in ("upper", "size"):
+            if (given := getattr(self, name)) is not None:
+                object.__setattr__(self, name, np.asarray(given, dtype=np.float64))
+                if np.shape(given) != self.value.shape:
+                    raise DataError(f"Give one `{name}` for each report.")
 
     @property
     def total(self) -> np.ndarray:
@@ -69,19 +88,24 @@ class Counts:
         dates = np.repeat(self.date, self.days) - days_left * DAY
         return dates, np.repeat(self.value / np.maximum(self.days, 1), self.days)
 
-    def _between(self, start: np.datetime64, end: np.datetime64, fold: bool) -> "Counts | None":
-        """Keep reports that lie within the dates; with `fold`, sum earlier ones into one."""
+    def _take(self, rows: np.ndarray | slice) -> "Counts":
+        upper, size = (None if part is None else part[rows] for part in (self.upper, self.size))
+        return Counts(self.date[rows], self.days[rows], self.value[rows], self.kind, upper, size)
+
+    def _between(self, start: np.datetime64, end: np.datetime64) -> "Counts | None":
+        """Keep reports that lie within the dates. Earlier counts are summed into one."""
         kept = self.date <= end
         early = kept & (self.date - np.maximum(self.days - 1, 0) * DAY < start)
         kept &= ~early
         if not kept.any():
             return None
-        date, days, value = self.date[kept], self.days[kept], self.value[kept]
-        if fold and early.any():
-            date = np.concatenate([self.date[early][-1:], date])
-            days = np.concatenate([[0], days])
-            value = np.concatenate([[self.value[early].sum()], value])
-        return Counts(date, days, value)
+        if self.kind != "count" or not early.any():
+            return self._take(kept)
+        folded = self._take(np.append(np.flatnonzero(early)[-1], np.flatnonzero(kept)))
+        folded.days[0], folded.value[0] = 0, self.value[early].sum()
+        if folded.upper is not None:
+            folded.upper[0] = np.nan
+        return folded
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,13 +116,16 @@ class Series:
     ----------
     locality : str
     cases, deaths, active : Counts or None
-        New cases, new deaths and prevalence. At least one is present.
+        New cases, new deaths and prevalence.
     population : float or None
         Persons.
     group : str or None
         The place that contains this one, such as a town's state.
     reading : str
         How the input was understood, in a line or two.
+    signals : mapping of str to Counts
+        Every other signal, such as `admissions` or `wastewater`. `imported` is the part of the
+        cases that was infected elsewhere. `counts` has all signals, and there is at least one.
     """
 
     locality: str
@@ -111,10 +138,13 @@ class Series:
     # What `between` cut off: its opening totals lie before `_since`, and `_uncut` has every report.
     _since: np.datetime64 | None = None
     _uncut: "Series | None" = None
+    signals: Mapping[str, Counts] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        if self.active is not None and self.active.kind != "occupancy":
+            object.__setattr__(self, "active", replace(self.active, kind="occupancy"))
         if not self.counts:
-            raise DataError(f"{self.locality!r} has no cases, deaths or active counts.")
+            raise DataError(f"{self.locality!r} has no cases, deaths or other signal.")
         if self.population is not None and not 1 <= self.population < np.inf:
             raise DataError(
                 f"The population of {self.locality!r} is {self.population:g}. "
@@ -123,9 +153,29 @@ class Series:
 
     @property
     def counts(self) -> dict[str, Counts]:
-        """Those of `cases`, `deaths` and `active` that are present, by name."""
-        named = {"cases": self.cases, "deaths": self.deaths, "active": self.active}
+        """Every signal that is present, by name."""
+        named = {name: getattr(self, name) for name in _OWN_ATTRIBUTES} | dict(self.signals)
         return {name: counts for name, counts in named.items() if counts is not None}
+
+    @classmethod
+    def of(
+        cls,
+        locality: str,
+        counts: Mapping[str, Counts],
+        population: float | None = None,
+        group: str | None = None,
+        reading: str = "",
+    ) -> "Series":
+        """Return a series of these signals, by name."""
+        cases, deaths, active = (counts.get(name) for name in _OWN_ATTRIBUTES)
+        others = {name: one for name, one in counts.items() if name not in _OWN_ATTRIBUTES}
+        return cls(locality, cases, deaths, active, population, group, reading, signals=others)
+
+    def _with_counts(self, counts: Mapping[str, Counts]) -> "Series":
+        new = Series.of(self.locality, counts)
+        return replace(
+            self, cases=new.cases, deaths=new.deaths, active=new.active, signals=new.signals
+        )
 
     @property
     def start(self) -> np.datetime64:
@@ -143,33 +193,24 @@ class Series:
         first = np.datetime64("0001-01-01") if start is None else as_day(start, "start date")
         first = first if self._since is None else max(first, self._since)
         last = self.end if end is None else as_day(end, "end date")
-        cases, deaths, active = (
-            counts and counts._between(first, last, fold=counts is not self.active)
-            for counts in (self.cases, self.deaths, self.active)
-        )
-        if not (cases or deaths or active):
+        kept = {name: cut for name, c in self.counts.items() if (cut := c._between(first, last))}
+        if not kept:
             raise DataError(
                 f"{self.locality!r} has no reports from {start or 'its start'} to "
                 f"{end or 'its end'}; its data run from {self.start} to {self.end}. "
                 "Change --start or --end."
             )
-        return replace(
-            self,
-            cases=cases,
-            deaths=deaths,
-            active=active,
-            _since=first,
-            _uncut=self._uncut or self,
-        )
+        return replace(self._with_counts(kept), _since=first, _uncut=self._uncut or self)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row per reported date, with totals and new counts as reported."""
         dates = np.unique(np.concatenate([counts.date for counts in self.counts.values()]))
-        names = ["cases", "deaths", "new_cases", "new_deaths"] + ["active"] * bool(self.active)
-        columns = {name: np.full(len(dates), np.nan) for name in names}
+        names = ["cases", "deaths", "new_cases", "new_deaths"]  # always there, even if blank
+        columns: dict[str, np.ndarray] = defaultdict(lambda: np.full(len(dates), np.nan))
+        columns |= {name: np.full(len(dates), np.nan) for name in names}
         for name, counts in self.counts.items():
             rows = np.searchsorted(dates, counts.date)
-            if name == "active":
+            if counts.kind != "count":
                 columns[name][rows] = counts.value
             else:
                 columns[name][rows] = counts.total
