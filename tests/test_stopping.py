@@ -8,9 +8,9 @@ import click
 import pytest
 from click.testing import CliRunner
 
-from sirbayes._output import output_folder, write_text
 from sirbayes.cli._console import report_failure_told
 from sirbayes.cli._main import _Commands
+from sirbayes.storage._output import output_folder, write_text
 
 
 @pytest.fixture

@@ -21,8 +21,8 @@ from llvmlite import binding as llvm
 from sirbayes._native import machine
 from sirbayes._native.function import Function
 from sirbayes._native.source import Exports
-from sirbayes._output import atomic_file
 from sirbayes.errors import FitError
+from sirbayes.storage._output import atomic_file
 
 _log = logging.getLogger("sirbayes")
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirbayes._formats import json_ready
 from sirbayes.backtesting._references import Quantiles, reference_forecasts
 from sirbayes.data._series import DAY, Series
 from sirbayes.errors import DataError, FitError
 from sirbayes.fits._options import FitOptions
+from sirbayes.storage._formats import json_ready
 
 OURS = "sirbayes"
 

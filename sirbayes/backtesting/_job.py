@@ -5,8 +5,6 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from sirbayes._checkpoints import Checkpoints, fingerprint
-from sirbayes._output import output_folder, retire
 from sirbayes._workers import Failure, Progress, Workers, map_tasks
 from sirbayes.backtesting._calendar import Calendar
 from sirbayes.backtesting._forecaster import Issued, Task, issue_forecasts
@@ -18,6 +16,8 @@ from sirbayes.data._series import DateLike, as_day
 from sirbayes.data._table import listed
 from sirbayes.errors import DataError, ModelError, OutputError
 from sirbayes.fits._options import FitOptions
+from sirbayes.storage._checkpoints import Checkpoints, fingerprint
+from sirbayes.storage._output import output_folder, retire
 
 _MOST_WEEKS = 52
 _SECONDS_A_FIT = {"laplace": 0.7, "nuts": 10.0}

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sirbayes._formats import csv_text, json_ready, write_csv, write_json
 from sirbayes.backtesting._forecaster import OURS, Issued
 from sirbayes.backtesting._history import Origin
 from sirbayes.backtesting._skill import observe, score_table, skill_table
@@ -15,6 +14,7 @@ from sirbayes.data import Series
 from sirbayes.forecasting._hubverse import HUB_LEVELS, TARGETS, TASK_COLUMNS, hubverse_table
 from sirbayes.forecasting._weeks import WEEK
 from sirbayes.inference._bands import LEVELS
+from sirbayes.storage._formats import csv_text, json_ready, write_csv, write_json
 
 FORMAT = 1
 _VALUE_COLUMNS = ["output_type", "output_type_id", "value"]

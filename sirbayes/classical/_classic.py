@@ -13,7 +13,6 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
 from sirbayes._text import did_you_mean
-from sirbayes._toml_files import explain_invalid
 from sirbayes.classical._compartment_fit import sir_fit, sirm_fit
 from sirbayes.classical._cori import cori
 from sirbayes.classical._method import Findings, Inputs
@@ -26,6 +25,7 @@ from sirbayes.classical._toyo_keizai import toyo_keizai
 from sirbayes.data import Series
 from sirbayes.data._series import DateLike, as_day
 from sirbayes.errors import DataError, FitError, ModelError, SirbayesWarning
+from sirbayes.storage._toml_files import explain_invalid
 
 METHODS: dict[str, Callable[..., Findings]] = {
     "toyo-keizai": toyo_keizai,

@@ -121,8 +121,8 @@ def command(
     """
     import pandas as pd
 
-    from sirbayes._formats import write_csv, write_json
-    from sirbayes._output import output_folder
+    from sirbayes.storage._formats import write_csv, write_json
+    from sirbayes.storage._output import output_folder
 
     given = {name: value for name, value in flags.items() if value is not None and value != ()}
     settings = _share_out(given, methods)

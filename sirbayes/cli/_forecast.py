@@ -90,11 +90,11 @@ def command(
       sirbayes forecast runs/aracaju --scenario interventions --out runs/what-if
       sirbayes forecast runs/states --threshold weekly-cases=5000 --out runs/states
     """
-    from sirbayes._output import output_folder, retire
     from sirbayes.forecasting._scenario_file import load_scenarios
     from sirbayes.localities._forecasts import Question, SavedFits, write_forecasts
     from sirbayes.report._details import detailed_localities
     from sirbayes.report._forecast_page import write_forecast_report
+    from sirbayes.storage._output import output_folder, retire
 
     question = Question(horizon, [] if scenario is None else load_scenarios(scenario), thresholds)
     fits = SavedFits(run, locality)

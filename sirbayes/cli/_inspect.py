@@ -58,7 +58,7 @@ def _print_csv(found: "Localities") -> None:
 
     import pandas as pd
 
-    from sirbayes._formats import csv_text
+    from sirbayes.storage._formats import csv_text
 
     for dataset in found.datasets:
         tell(dataset.summary)

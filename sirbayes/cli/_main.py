@@ -75,7 +75,7 @@ class _Commands(click.Group):
         return importlib.import_module(f"sirbayes.cli._{cmd_name}").command
 
     def invoke(self, ctx: click.Context) -> Any:
-        from sirbayes._output import published
+        from sirbayes.storage._output import published
 
         stops: list[int] = []
         published.clear()

@@ -16,9 +16,9 @@ def command(name: str | None) -> None:
       sirbayes models sirm > my-model.toml
     """
     from sirbayes._text import did_you_mean
-    from sirbayes._toml_files import bundled_toml_files, load_toml
     from sirbayes.errors import ModelError
     from sirbayes.model._spec import ModelSpec
+    from sirbayes.storage._toml_files import bundled_toml_files, load_toml
 
     files = bundled_toml_files()
     if name is not None:

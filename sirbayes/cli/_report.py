@@ -31,9 +31,9 @@ def command(run: Path, lang: str, figures: str | None, locality: str | None) -> 
       sirbayes report runs/aracaju --figures pdf
       sirbayes report runs/brazil --locality Aracaju/SE
     """
-    from sirbayes._output import unchanging
     from sirbayes.localities import open_run
     from sirbayes.report import write_report
+    from sirbayes.storage._output import unchanging
 
     with unchanging(open_run(run).path):
         written = [write_report(run, lang, locality=locality)]

@@ -52,9 +52,9 @@ def command(
       sirbayes simulate curitiba-2020 --scenario july --set days=90 --out runs/july
       sirbayes simulate town.toml --set 'sweep.gamma=[0.1, 0.2]' --out runs/town
     """
-    from sirbayes._formats import write_csv, write_json
-    from sirbayes._output import output_folder
     from sirbayes.dynamics._simulate import run_simulation
+    from sirbayes.storage._formats import write_csv, write_json
+    from sirbayes.storage._output import output_folder
 
     simulation = run_simulation(source, _settings(assignments), only)
     for warning in simulation._warnings():

@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 
 from sirbayes._text import did_you_mean
-from sirbayes._toml_files import kind_of, load_toml
 from sirbayes.dynamics._simulation_file import Scenario, read_scenarios
 from sirbayes.dynamics._trajectory import Trajectory, run_scenario
 from sirbayes.errors import FitError, ModelError, SirbayesWarning
+from sirbayes.storage._toml_files import kind_of, load_toml
 
 SUMMARY_KEYS = ("peak_day", "peak_infected", "end_day", "attack_rate", "max_error")
 

@@ -10,9 +10,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sirbayes._formats import json_ready
-from sirbayes._netcdf import netcdf_bytes, seal_is_broken
-from sirbayes._output import atomic_file
 from sirbayes.data._reports import DataNote
 from sirbayes.data._series import Counts, Series
 from sirbayes.errors import DataError
@@ -21,6 +18,9 @@ from sirbayes.inference._diagnostics import Diagnostics
 from sirbayes.inference._posterior import Posterior
 from sirbayes.model._design import STREAMS, Design
 from sirbayes.model._spec import load_spec
+from sirbayes.storage._formats import json_ready
+from sirbayes.storage._netcdf import netcdf_bytes, seal_is_broken
+from sirbayes.storage._output import atomic_file
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sirbayes._netcdf import Group, Variable
 from sirbayes.data._series import Counts
 from sirbayes.inference._posterior import Posterior
+from sirbayes.storage._netcdf import Group, Variable
 
 _SAMPLE = ("chain", "draw")
 _STATISTIC_TYPES = {"diverging": bool, "n_steps": np.int32, "tree_depth": np.int8}

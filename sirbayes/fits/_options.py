@@ -17,8 +17,8 @@ from sirbayes.model._prepare import prepare
 from sirbayes.model._spec import ModelSpec
 
 if TYPE_CHECKING:
-    from sirbayes._checkpoints import Checkpoints
     from sirbayes.fits._fit import Fit
+    from sirbayes.storage._checkpoints import Checkpoints
 
 _PACKAGES = ("sirbayes", "numpy", "scipy", "numba", "pandas", "xarray")
 

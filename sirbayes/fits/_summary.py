@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from sirbayes._formats import json_ready
 from sirbayes._text import chance_text
 from sirbayes.data._series import DAY
 from sirbayes.fits._doubts import DOUBTS, doubt
@@ -15,6 +14,7 @@ from sirbayes.inference._posterior import PREDICTING, Posterior, negative_binomi
 from sirbayes.model._delays import delay_length, lag_weights
 from sirbayes.model._design import Design
 from sirbayes.model._priors import centre
+from sirbayes.storage._formats import json_ready
 
 
 def summarise(posterior: Posterior, cautions: list[dict[str, str]]) -> dict[str, Any]:

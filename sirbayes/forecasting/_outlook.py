@@ -7,7 +7,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from sirbayes._formats import json_ready
 from sirbayes._text import did_you_mean
 from sirbayes.data._series import DAY
 from sirbayes.errors import ModelError
@@ -20,6 +19,7 @@ from sirbayes.forecasting._scenarios import Plan
 from sirbayes.forecasting._totals import Totals
 from sirbayes.inference._bands import LEVELS, band_table, quantiles, summary_of
 from sirbayes.inference._posterior import Posterior
+from sirbayes.storage._formats import json_ready
 
 type Period = Literal["daily", "weekly", "cumulative"]
 

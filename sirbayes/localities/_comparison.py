@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sirbayes._formats import write_csv, write_json
-from sirbayes._output import output_folder, retire
 from sirbayes._text import did_you_mean
 from sirbayes.errors import DataError
 from sirbayes.localities._profile import BAND, Profile
+from sirbayes.storage._formats import write_csv, write_json
+from sirbayes.storage._output import output_folder, retire
 
 FORMAT = 1
 MOST_PAIRED = 100

@@ -7,8 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
-from sirbayes._checkpoints import FOLDER, Checkpoints
-from sirbayes._output import retire
 from sirbayes._workers import Failure, Progress, Workers
 from sirbayes.data import Series, read_all
 from sirbayes.errors import DataError, FitError, ModelError, SirbayesError, SirbayesWarning
@@ -22,6 +20,8 @@ from sirbayes.localities._run import Run, open_run
 from sirbayes.localities._writing import run_folder, write_outcomes
 from sirbayes.model._covariates import CovariatesLike, read_covariates
 from sirbayes.model._spec import ModelLike, load_spec
+from sirbayes.storage._checkpoints import FOLDER, Checkpoints
+from sirbayes.storage._output import retire
 
 
 def fit_many(

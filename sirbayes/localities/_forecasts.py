@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sirbayes._formats import csv_text, write_json
 from sirbayes._workers import Failure, Workers, map_tasks
 from sirbayes.errors import DataError
 from sirbayes.forecasting._outlook import Outlook, Period
 from sirbayes.forecasting._scenario_file import Scenario
 from sirbayes.forecasting._weeks import past_weeks
 from sirbayes.localities._run import Run, open_run
+from sirbayes.storage._formats import csv_text, write_json
 
 if TYPE_CHECKING:
     from sirbayes.fits import Fit

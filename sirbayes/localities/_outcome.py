@@ -4,9 +4,9 @@ import json
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from sirbayes._formats import csv_text, json_ready
 from sirbayes._text import file_stem
 from sirbayes.localities._request import Request
+from sirbayes.storage._formats import csv_text, json_ready
 
 if TYPE_CHECKING:
     from sirbayes.fits import Fit

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import pandas as pd
 
-from sirbayes._netcdf import sealed_checksum
-from sirbayes._output import finish_publishing
 from sirbayes._text import did_you_mean, spreadsheet_text
 from sirbayes.errors import DataError, SirbayesWarning
 from sirbayes.localities._outcome import COLUMNS
 from sirbayes.localities._writing import FORMAT, is_as_written
+from sirbayes.storage._netcdf import sealed_checksum
+from sirbayes.storage._output import finish_publishing
 
 if TYPE_CHECKING:
     from sirbayes.fits import Fit

@@ -8,9 +8,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from sirbayes._netcdf import sealed_checksum
-from sirbayes._output import output_folder, retire
 from sirbayes.localities._outcome import COLUMNS, Outcome
+from sirbayes.storage._netcdf import sealed_checksum
+from sirbayes.storage._output import output_folder, retire
 
 FORMAT = 1
 

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
-from sirbayes._toml_files import explain_invalid, load_toml
 from sirbayes.errors import ModelError
 from sirbayes.model._priors import Prior, Section, centre
+from sirbayes.storage._toml_files import explain_invalid, load_toml
 
 
 def _quantity(least: float, most: float, *, proportion: bool = False) -> AfterValidator:

@@ -3,7 +3,6 @@
 import os
 from pathlib import Path
 
-from sirbayes._output import output_folder
 from sirbayes._text import file_stem
 from sirbayes.localities import open_run
 from sirbayes.report._fit_figures import every_figure
@@ -11,6 +10,7 @@ from sirbayes.report._language import language
 from sirbayes.report._results import Results
 from sirbayes.report._run_report import detailed_in
 from sirbayes.report._style import save_figure
+from sirbayes.storage._output import output_folder
 
 
 def save_run_figures(

@@ -14,9 +14,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from sirbayes._output import atomic_file
 from sirbayes.errors import OutputError
 from sirbayes.report._palette import GREY, INK, PALETTE
+from sirbayes.storage._output import atomic_file
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 

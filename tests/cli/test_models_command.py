@@ -1,9 +1,9 @@
 import pytest
 from click.testing import CliRunner
 
-from sirbayes._toml_files import bundled_toml_files
 from sirbayes.cli import main
 from sirbayes.model._spec import load_spec
+from sirbayes.storage._toml_files import bundled_toml_files
 
 
 def test_every_ready_made_file_is_listed_under_the_command_that_takes_it():

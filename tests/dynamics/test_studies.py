@@ -9,9 +9,9 @@ from printed_values import shown
 
 from sirbayes import SirbayesWarning, simulate
 from sirbayes._bundled_files import bundled_folder
-from sirbayes._toml_files import load_toml
 from sirbayes.dynamics import daily_vital_rates
 from sirbayes.dynamics._curve import Curve
+from sirbayes.storage._toml_files import load_toml
 
 SAO_PAULO = 45_919_049
 

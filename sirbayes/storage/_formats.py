@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sirbayes._output import write_text
 from sirbayes._text import spreadsheet_text
+from sirbayes.storage._output import write_text
 
 if TYPE_CHECKING:
     import pandas as pd

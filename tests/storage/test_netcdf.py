@@ -3,7 +3,7 @@ import io
 import numpy as np
 import xarray as xr
 
-from sirbayes._netcdf import Group, netcdf_bytes, seal_is_broken
+from sirbayes.storage._netcdf import Group, netcdf_bytes, seal_is_broken
 
 
 def test_xarray_reads_back_what_it_would_have_written_itself():

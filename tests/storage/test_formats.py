@@ -7,8 +7,8 @@ import pandas as pd
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sirbayes._formats import csv_text, write_json
 from sirbayes._text import file_stem, spreadsheet_text
+from sirbayes.storage._formats import csv_text, write_json
 
 
 def test_csv_text_agrees_with_pandas():

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from sirbayes import _workers
-from sirbayes._checkpoints import Checkpoints, _own_version, fingerprint
+from sirbayes.storage._checkpoints import Checkpoints, _own_version, fingerprint
 
 
 def test_fingerprints_tell_near_twins_apart():
@@ -25,7 +25,7 @@ def test_fingerprints_tell_near_twins_apart():
 
 def test_a_new_version_reuses_nothing(monkeypatch):
     before = fingerprint(1)
-    monkeypatch.setattr("sirbayes._checkpoints._own_version", lambda: b"99")
+    monkeypatch.setattr("sirbayes.storage._checkpoints._own_version", lambda: b"99")
     assert fingerprint(1) != before
 
 

@@ -18,8 +18,8 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from sirbayes._output import atomic_file, write_text
 from sirbayes._workers import code_version
+from sirbayes.storage._output import atomic_file, write_text
 
 FOLDER = ".checkpoints"
 

@@ -8,7 +8,7 @@ import pytest
 from towns import contents
 
 from sirbayes import OutputError
-from sirbayes._output import atomic_file, finish_publishing, output_folder, retire
+from sirbayes.storage._output import atomic_file, finish_publishing, output_folder, retire
 
 
 def publish(out, text):

@@ -1,0 +1,1 @@
+"""Files on disk: atomic output, checkpoints, tables, the fit file's container and TOML."""
