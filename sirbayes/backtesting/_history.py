@@ -12,8 +12,7 @@ import numpy as np
 
 from sirbayes.backtesting._calendar import Calendar
 from sirbayes.data import Series, read_vintages
-from sirbayes.data._dataset import understand
-from sirbayes.data._localities import Localities
+from sirbayes.data._places.localities import Localities
 from sirbayes.data._read import open_localities
 from sirbayes.errors import DataError, SirbayesWarning
 from sirbayes.forecasting._weeks import RECENT_WEEKS, WEEK, closing_weekday, last_week_end
@@ -103,19 +102,8 @@ class Rolling:
             yield origin, series
 
     def _reread(self, date: np.datetime64) -> Localities | DataError:
-        """Understand the rows up to `date` afresh.
-
-        Cutting the series instead would let later rows decide whether counts are cumulative, how
-        many days a report covers, what a zero means and what the population is.
-        """
-        datasets = []
         try:
-            for whole in self._whole.datasets:
-                if len(rows := np.flatnonzero(whole.timeline.day <= date.astype(np.int64))):
-                    holds = iter(whole.feeds if whole.options.holds else ())
-                    datasets.append(understand(whole.table.take(rows), whole.options, holds))
-            selection = self._whole._selection
-            return Localities(datasets, selection, skip_unknown=len(selection.localities) > 1)
+            return self._whole.until(date)
         except DataError as error:
             return error
 

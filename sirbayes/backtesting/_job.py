@@ -13,7 +13,7 @@ from sirbayes.backtesting._result import Backtest
 from sirbayes.data import Series
 from sirbayes.data._read import Source, open_localities
 from sirbayes.data._series import DateLike, as_day
-from sirbayes.data._table import listed
+from sirbayes.data._tables.table import listed
 from sirbayes.errors import DataError, ModelError, OutputError
 from sirbayes.fits._options import FitOptions
 from sirbayes.storage._checkpoints import Checkpoints, fingerprint

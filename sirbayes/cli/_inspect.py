@@ -9,7 +9,7 @@ from sirbayes.cli._data_options import DataArguments, data_options
 from sirbayes.errors import DataError
 
 if TYPE_CHECKING:
-    from sirbayes.data._localities import Localities
+    from sirbayes.data._places.localities import Localities
 
 _LOCALITIES_PER_WRITE = 100
 

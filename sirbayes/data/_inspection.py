@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sirbayes.data._dataset import Dataset
-from sirbayes.data._localities import Localities
+from sirbayes.data._places.localities import Localities
 from sirbayes.data._repair import repair
 from sirbayes.data._series import DAY, Counts, Series
-from sirbayes.data._table import listed
+from sirbayes.data._signals.dataset import Dataset
+from sirbayes.data._tables.table import listed
 from sirbayes.errors import DataError
 
 _LOCALITIES_SHOWN = 40

@@ -9,15 +9,15 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from sirbayes.data._dataset import Dataset, check_flags_were_used, understand
-from sirbayes.data._load import load_tables
-from sirbayes.data._localities import Localities, Selection
+from sirbayes.data._layout.reshape import keep_matching
+from sirbayes.data._layout.vintages import split_vintages
 from sirbayes.data._options import ReadingOptions
-from sirbayes.data._population import PopulationLike, load_population
-from sirbayes.data._reshape import keep_matching
+from sirbayes.data._places.localities import Localities, Selection
+from sirbayes.data._places.population import PopulationLike, load_population
 from sirbayes.data._series import DateLike, Series, as_day
-from sirbayes.data._table import NoSeriesError, Table
-from sirbayes.data._vintages import split_vintages
+from sirbayes.data._signals.dataset import Dataset, check_flags_were_used, understand
+from sirbayes.data._tables.load import load_tables
+from sirbayes.data._tables.table import NoSeriesError, Table
 from sirbayes.errors import DataError, SirbayesWarning
 
 type Source = str | os.PathLike[str] | pd.DataFrame | IO[Any]

@@ -2,13 +2,15 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from sirbayes.data._revisions import Revisions
 from sirbayes.errors import DataError
 
 type DateLike = str | dt.date | np.datetime64
@@ -126,6 +128,11 @@ class Series:
     signals : mapping of str to Counts
         Every other signal, such as `admissions` or `wastewater`. `imported` is the part of the
         cases that was infected elsewhere. `counts` has all signals, and there is at least one.
+    revisions : mapping of str to Revisions
+        For each count whose late reports the data show, how its periods filled in.
+    strata : mapping of str to Series
+        With `by`, the series of each group, such as an age group, with the group's population.
+        A signal that is given only in total is in none of them.
     """
 
     locality: str
@@ -139,6 +146,8 @@ class Series:
     _since: np.datetime64 | None = None
     _uncut: "Series | None" = None
     signals: Mapping[str, Counts] = field(default_factory=dict)
+    revisions: Mapping[str, Revisions] = field(default_factory=dict)
+    strata: Mapping[str, "Series"] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.active is not None and self.active.kind != "occupancy":
@@ -173,9 +182,27 @@ class Series:
 
     def _with_counts(self, counts: Mapping[str, Counts]) -> "Series":
         new = Series.of(self.locality, counts)
+        revisions = {
+            name: history._of_periods(counts[name].date, counts[name].days)
+            for name, history in self.revisions.items()
+            if name in counts
+        }
         return replace(
-            self, cases=new.cases, deaths=new.deaths, active=new.active, signals=new.signals
+            self,
+            cases=new.cases,
+            deaths=new.deaths,
+            active=new.active,
+            signals=new.signals,
+            revisions=revisions,
         )
+
+    def _with_each_stratum(self, cut: Callable[["Series"], "Series"]) -> "Series":
+        """Cut the strata too. One that is left with no reports is dropped."""
+        strata = {}
+        for label, stratum in self.strata.items():
+            with suppress(DataError):
+                strata[label] = cut(stratum)
+        return replace(self, strata=strata) if self.strata else self
 
     @property
     def start(self) -> np.datetime64:
@@ -200,7 +227,31 @@ class Series:
                 f"{end or 'its end'}; its data run from {self.start} to {self.end}. "
                 "Change --start or --end."
             )
-        return replace(self._with_counts(kept), _since=first, _uncut=self._uncut or self)
+        window = replace(self._with_counts(kept), _since=first, _uncut=self._uncut or self)
+        return window._with_each_stratum(lambda stratum: stratum.between(start, end))
+
+    def as_of(self, date: DateLike) -> "Series":
+        """Return the series as it stood at the end of `date`.
+
+        A signal with `revisions` has the counts reported by then. Any other is cut at that date.
+        """
+        day = as_day(date, "as-of date")
+        revisions = {name: history.until(day) for name, history in self.revisions.items()}
+        kept = {}
+        for name, counts in self.counts.items():
+            value, is_known = counts.value.copy(), counts.date <= day
+            if name in revisions:
+                dates, _, stood = revisions[name].latest()
+                is_revised = np.isin(counts.date, dates)
+                value[is_revised] = stood
+                is_known = is_revised | ((counts.days == 0) & is_revised.any())
+            if is_known.any():
+                kept[name] = replace(counts, value=value)._take(is_known)
+        if not kept:
+            raise DataError(f"Nothing had been reported for {self.locality!r} by {day}.")
+        uncut = self._uncut and self._uncut.as_of(day)
+        then = replace(self, revisions=revisions, _uncut=uncut)._with_counts(kept)
+        return then._with_each_stratum(lambda stratum: stratum.as_of(day))
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row per reported date, with totals and new counts as reported."""

@@ -6,7 +6,7 @@ import pytest
 
 import sirbayes as sb
 from sirbayes.data import read_vintages
-from sirbayes.data._brazil import UNITS
+from sirbayes.data._words.brazil import UNITS
 
 DATES = ["2020-04-01", "2020-04-02"]
 

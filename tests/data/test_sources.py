@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import sirbayes as sb
-from sirbayes.data import _fetch
+from sirbayes.data._tables import fetch
 
 
 @pytest.fixture(scope="module")
@@ -114,7 +114,7 @@ def test_bad_options_name_their_flag(town, options):
 
 @pytest.mark.parametrize("pack", [gzip.compress, lambda table: zipped(a_csv=table)])
 def test_an_archive_that_unpacks_too_far_is_refused(write, monkeypatch, pack):
-    monkeypatch.setattr(_fetch, "ALWAYS_UNPACKED_BYTES", 2**20)
+    monkeypatch.setattr(fetch, "ALWAYS_UNPACKED_BYTES", 2**20)
     with pytest.raises(sb.DataError, match="too large"):
         sb.read(write(pack(b"0" * 2**23)))
 
@@ -166,7 +166,7 @@ def test_a_url_is_read(server, path, town, assert_same_counts):
 )
 def test_a_failed_download_names_the_cause(server, monkeypatch, path, cause):
     if path == "/silent":
-        monkeypatch.setattr(_fetch, "SILENCE_SECONDS", 0.1)
+        monkeypatch.setattr(fetch, "SILENCE_SECONDS", 0.1)
     with pytest.raises(sb.DataError, match=cause) as raised:
         sb.read(server + path)
     assert "secret" not in str(raised.value)

@@ -1,6 +1,6 @@
 """Brazil's federative units, which files name in full or by two letters."""
 
-from sirbayes.data._headers import fold
+from sirbayes.data._words.headers import fold
 
 UNITS = {
     "AC": "Acre",

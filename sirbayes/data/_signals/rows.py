@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirbayes.data._accumulation import Shape
-from sirbayes.data._dataset import Dataset
-from sirbayes.data._dates import NO_DAY
-from sirbayes.data._feeds import MAX_SPAN_DAYS, SUSPICIOUS_FALLS, Feed
-from sirbayes.data._headers import fold
-from sirbayes.data._table import Column
+from sirbayes.data._signals.accumulation import Shape
+from sirbayes.data._signals.dataset import Dataset
+from sirbayes.data._signals.feeds import MAX_SPAN_DAYS, SUSPICIOUS_FALLS, Feed
+from sirbayes.data._tables.table import Column
+from sirbayes.data._words.dates import NO_DAY
+from sirbayes.data._words.headers import fold
 from sirbayes.errors import DataError
 
 # A few rows this far from all the others have a mistyped year.

@@ -6,24 +6,24 @@ from functools import cached_property
 
 import numpy as np
 
-from sirbayes.data import _reshape as reshape
-from sirbayes.data import _vocabulary as known
-from sirbayes.data._clock import Clock, find_clock
-from sirbayes.data._dates import NO_DAY
-from sirbayes.data._feeds import Feed, settle_accumulation
-from sirbayes.data._headers import fold
-from sirbayes.data._measures import Chosen, choose_counts, find_indicator
-from sirbayes.data._numbers import Numbers, parse_numbers
+from sirbayes.data._calendar.clock import Clock, find_clock
+from sirbayes.data._calendar.timeline import Timeline, read_timeline
+from sirbayes.data._layout import reshape
 from sirbayes.data._options import MEASURES, ReadingOptions
-from sirbayes.data._places import (
+from sirbayes.data._roles.measures import Chosen, choose_counts, find_indicator
+from sirbayes.data._roles.places import (
     Place,
     PlaceColumns,
     assign_places,
     fill_merged_cells,
     find_place_columns,
 )
-from sirbayes.data._table import Column, NoSeriesError, Table, combine
-from sirbayes.data._timeline import Timeline, read_timeline
+from sirbayes.data._signals.feeds import Feed, settle_accumulation
+from sirbayes.data._tables.numbers import Numbers, parse_numbers
+from sirbayes.data._tables.table import Column, NoSeriesError, Table, combine
+from sirbayes.data._words import vocabulary as known
+from sirbayes.data._words.dates import NO_DAY
+from sirbayes.data._words.headers import fold
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,17 +15,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from sirbayes.data._fetch import Document
-from sirbayes.data._grid import (
+from sirbayes.data._options import ReadingOptions
+from sirbayes.data._tables.fetch import Document
+from sirbayes.data._tables.grid import (
     HEADER_SEARCH_ROWS,
     MAX_CELLS,
     check_size,
     find_header,
     table_from_rows,
 )
-from sirbayes.data._numbers import looks_like_number
-from sirbayes.data._options import ReadingOptions
-from sirbayes.data._table import Column, NoSeriesError, Table, trim
+from sirbayes.data._tables.numbers import looks_like_number
+from sirbayes.data._tables.table import Column, NoSeriesError, Table, trim
 from sirbayes.errors import DataError
 
 _MARKS = (

@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from sirbayes.data import _vocabulary as known
-from sirbayes.data._brazil import UNITS
-from sirbayes.data._dates import looks_like_date
-from sirbayes.data._headers import GENERIC_LEVEL, fold
-from sirbayes.data._numbers import is_missing, is_numeric
 from sirbayes.data._options import ReadingOptions
-from sirbayes.data._table import Column, Table, combine
+from sirbayes.data._tables.numbers import is_missing, is_numeric
+from sirbayes.data._tables.table import Column, Table, combine
+from sirbayes.data._words import vocabulary as known
+from sirbayes.data._words.brazil import UNITS
+from sirbayes.data._words.dates import looks_like_date
+from sirbayes.data._words.headers import GENERIC_LEVEL, fold
 
 UNNAMED = "(no name)"
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sirbayes.data import _vocabulary as known
-from sirbayes.data._headers import Meaning, fold, meaning_of
-from sirbayes.data._numbers import Numbers, is_missing, is_numeric, parse_numbers
 from sirbayes.data._options import MEASURES, ReadingOptions
-from sirbayes.data._table import Column, NoSeriesError, Table, listed
+from sirbayes.data._tables.numbers import Numbers, is_missing, is_numeric, parse_numbers
+from sirbayes.data._tables.table import Column, NoSeriesError, Table, listed
+from sirbayes.data._words import vocabulary as known
+from sirbayes.data._words.headers import Meaning, fold, meaning_of
 from sirbayes.errors import DataError
 
 _STYLE_PREFERENCE = {"cumulative": 0, "total": 0, None: 1, "daily": 2, "weekly": 2}

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from sirbayes.data import _vocabulary as known
-from sirbayes.data._brazil import UNITS
-from sirbayes.data._clock import Clock
-from sirbayes.data._dates import BARE_WEEK, dated_headers
-from sirbayes.data._headers import fold, has_foreign_word, meaning_of, split_place, words_of
-from sirbayes.data._numbers import is_missing, is_numeric, looks_like_number
+from sirbayes.data._calendar.clock import Clock
 from sirbayes.data._options import MEASURES, ReadingOptions
-from sirbayes.data._table import Column, NoSeriesError, Table, listed
+from sirbayes.data._tables.numbers import is_missing, is_numeric, looks_like_number
+from sirbayes.data._tables.table import Column, NoSeriesError, Table, listed
+from sirbayes.data._words import vocabulary as known
+from sirbayes.data._words.brazil import UNITS
+from sirbayes.data._words.dates import BARE_WEEK, dated_headers
+from sirbayes.data._words.headers import fold, has_foreign_word, meaning_of, split_place, words_of
 from sirbayes.errors import DataError
 
 # Headers of the columns that unpivoting makes.

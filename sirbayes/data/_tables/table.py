@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from sirbayes._text import did_you_mean
-from sirbayes.data._headers import Meaning, fold, meaning_of
+from sirbayes.data._words.headers import Meaning, fold, meaning_of
 from sirbayes.errors import DataError
 
 type Encoded = tuple[np.ndarray, list[str]]

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirbayes.data._dates import dated_headers, looks_like_date
-from sirbayes.data._headers import fold, meaning_of
-from sirbayes.data._numbers import looks_like_number
-from sirbayes.data._table import Column, NoSeriesError, Table, trim
+from sirbayes.data._tables.numbers import looks_like_number
+from sirbayes.data._tables.table import Column, NoSeriesError, Table, trim
+from sirbayes.data._words.dates import dated_headers, looks_like_date
+from sirbayes.data._words.headers import fold, meaning_of
 from sirbayes.errors import DataError
 
 HEADER_SEARCH_ROWS = 100

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sirbayes.data._headers import fold
+from sirbayes.data._words.headers import fold
 
 NO_DAY = -(2**31)
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

@@ -6,12 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from sirbayes.data import _dates as dates
-from sirbayes.data import _vocabulary as known
-from sirbayes.data._dates import NO_DAY
-from sirbayes.data._numbers import is_missing
 from sirbayes.data._options import ReadingOptions
-from sirbayes.data._table import Column, NoSeriesError, Table, combine, listed
+from sirbayes.data._tables.numbers import is_missing
+from sirbayes.data._tables.table import Column, NoSeriesError, Table, combine, listed
+from sirbayes.data._words import dates
+from sirbayes.data._words import vocabulary as known
+from sirbayes.data._words.dates import NO_DAY
 from sirbayes.errors import DataError
 
 _RANGE = re.compile(r" (?:to|a|al|até|au|-) | ?– ?")

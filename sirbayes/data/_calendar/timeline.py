@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirbayes.data import _dates as dates
-from sirbayes.data import _vocabulary as known
-from sirbayes.data._clock import Clock, is_day_number
-from sirbayes.data._dates import NO_DAY
+from sirbayes.data._calendar.clock import Clock, is_day_number
 from sirbayes.data._options import ReadingOptions
 from sirbayes.data._series import as_day
-from sirbayes.data._table import Column, Table
+from sirbayes.data._tables.table import Column, Table
+from sirbayes.data._words import dates
+from sirbayes.data._words import vocabulary as known
+from sirbayes.data._words.dates import NO_DAY
 from sirbayes.errors import DataError
 
 DEFAULT_DAY_ZERO = "2000-01-01"

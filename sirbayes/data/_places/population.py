@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from sirbayes._text import did_you_mean
-from sirbayes.data._directory import Directory, Entry, own_spellings, qualified_keys
-from sirbayes.data._headers import fold
-from sirbayes.data._load import load_tables
-from sirbayes.data._numbers import is_numeric, parse_numbers
 from sirbayes.data._options import ReadingOptions
-from sirbayes.data._places import Place, PlaceColumns, assign_places, find_place_columns
-from sirbayes.data._rows import Part
-from sirbayes.data._table import Table, listed
+from sirbayes.data._places.directory import Directory, Entry, own_spellings, qualified_keys
+from sirbayes.data._roles.places import Place, PlaceColumns, assign_places, find_place_columns
+from sirbayes.data._signals.rows import Part
+from sirbayes.data._tables.load import load_tables
+from sirbayes.data._tables.numbers import is_numeric, parse_numbers
+from sirbayes.data._tables.table import Table, listed
+from sirbayes.data._words.headers import fold
 from sirbayes.errors import DataError
 
 type PopulationLike = float | str | os.PathLike[str] | Mapping[str, float] | pd.DataFrame

@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 
-from sirbayes.data._rows import Rows
-from sirbayes.data._vocabulary import WEEK
+from sirbayes.data._signals.rows import Rows
+from sirbayes.data._words.vocabulary import WEEK
 from sirbayes.errors import DataError, SirbayesWarning
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirbayes.data._table import Column, Table
+from sirbayes.data._tables.table import Column, Table
 from sirbayes.errors import DataError
 
 MAX_COUNT = 2e10  # more than there are people

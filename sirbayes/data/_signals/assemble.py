@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sirbayes.data._periods import periods
-from sirbayes.data._rows import (
+from sirbayes.data._series import Counts
+from sirbayes.data._signals.periods import periods
+from sirbayes.data._signals.rows import (
     Part,
     Rows,
     check_accumulates,
@@ -15,7 +16,6 @@ from sirbayes.data._rows import (
     gather,
     without_duplicates,
 )
-from sirbayes.data._series import Counts
 from sirbayes.data._silences import IMPLAUSIBLE_ZERO
 from sirbayes.errors import DataError
 

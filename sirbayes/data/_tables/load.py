@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sirbayes.data._delimited import read_delimited
-from sirbayes.data._fetch import Document, fetch, is_archive, open_archive
-from sirbayes.data._grid import check_size, table_from_rows
-from sirbayes.data._headers import fold
 from sirbayes.data._options import ReadingOptions
-from sirbayes.data._table import Column, Encoded, NoSeriesError, Table, listed, trim
+from sirbayes.data._tables.delimited import read_delimited
+from sirbayes.data._tables.fetch import Document, fetch, is_archive, open_archive
+from sirbayes.data._tables.grid import check_size, table_from_rows
+from sirbayes.data._tables.table import Column, Encoded, NoSeriesError, Table, listed, trim
+from sirbayes.data._words.headers import fold
 from sirbayes.errors import DataError
 
 MAX_SHEET_CELLS = 30_000_000

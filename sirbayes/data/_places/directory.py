@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from sirbayes._text import did_you_mean
-from sirbayes.data._brazil import UNITS, spellings, unit_of
-from sirbayes.data._dataset import Dataset
-from sirbayes.data._headers import fold
-from sirbayes.data._places import Place
-from sirbayes.data._rows import Part
-from sirbayes.data._table import listed
+from sirbayes.data._roles.places import Place
+from sirbayes.data._signals.dataset import Dataset
+from sirbayes.data._signals.rows import Part
+from sirbayes.data._tables.table import listed
+from sirbayes.data._words.brazil import UNITS, spellings, unit_of
+from sirbayes.data._words.headers import fold
 from sirbayes.errors import DataError
 
 

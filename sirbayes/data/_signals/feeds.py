@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from sirbayes.data._accumulation import Evidence, Shape, Verdict, decide
-from sirbayes.data._clock import Clock
-from sirbayes.data._dates import NO_DAY
-from sirbayes.data._headers import fold
-from sirbayes.data._measures import Chosen
+from sirbayes.data._calendar.clock import Clock
+from sirbayes.data._calendar.timeline import Timeline
 from sirbayes.data._options import ReadingOptions
+from sirbayes.data._roles.measures import Chosen
 from sirbayes.data._series import Counts
-from sirbayes.data._table import Table
-from sirbayes.data._timeline import Timeline
-from sirbayes.data._vocabulary import INFECTED
+from sirbayes.data._signals.accumulation import Evidence, Shape, Verdict, decide
+from sirbayes.data._tables.table import Table
+from sirbayes.data._words.dates import NO_DAY
+from sirbayes.data._words.headers import fold
+from sirbayes.data._words.vocabulary import INFECTED
 from sirbayes.errors import DataError, SirbayesWarning
 
 MAX_SPAN_DAYS = 36_525

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirbayes.data._assemble import add_up, counts_of
-from sirbayes.data._dataset import Dataset
-from sirbayes.data._directory import Directory, Entry, UnknownLocalityError
-from sirbayes.data._headers import fold, split_place
 from sirbayes.data._options import MEASURES
-from sirbayes.data._places import UNNAMED
-from sirbayes.data._population import PopulationTable, population_in_data
+from sirbayes.data._places.directory import Directory, Entry, UnknownLocalityError
+from sirbayes.data._places.population import PopulationTable, population_in_data
+from sirbayes.data._roles.places import UNNAMED
 from sirbayes.data._series import Counts, Series
-from sirbayes.data._table import listed
+from sirbayes.data._signals.assemble import add_up, counts_of
+from sirbayes.data._signals.dataset import Dataset, understand
+from sirbayes.data._tables.table import listed
+from sirbayes.data._words.headers import fold, split_place
 from sirbayes.errors import DataError, SirbayesWarning
 
 
@@ -153,6 +153,20 @@ class Localities(Mapping[str, Series]):
         elif (people := population_in_data(entry)) is None:
             raise given.lacks(name)
         return people
+
+    def until(self, date: np.datetime64) -> "Localities":
+        """Understand the rows up to `date` afresh, as if the files ended there.
+
+        Cutting the series instead would let later rows decide whether counts are cumulative, how
+        many days a report covers, what a zero means and what the population is.
+        """
+        datasets = []
+        for whole in self.datasets:
+            if len(rows := np.flatnonzero(whole.timeline.day <= date.astype(np.int64))):
+                holds = iter(whole.feeds if whole.options.holds else ())
+                datasets.append(understand(whole.table.take(rows), whole.options, holds))
+        selection = self._selection
+        return Localities(datasets, selection, skip_unknown=len(selection.localities) > 1)
 
     def only(self) -> Series:
         """Return the one series, or say that one must be chosen."""

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sirbayes.data._clock import Clock, find_clock
-from sirbayes.data._dates import NO_DAY
+from sirbayes.data._calendar.clock import Clock, find_clock
+from sirbayes.data._calendar.timeline import read_timeline
+from sirbayes.data._layout.reshape import drop_non_data
 from sirbayes.data._options import ReadingOptions
-from sirbayes.data._reshape import drop_non_data
-from sirbayes.data._table import Table, combine
-from sirbayes.data._timeline import read_timeline
+from sirbayes.data._tables.table import Table, combine
+from sirbayes.data._words.dates import NO_DAY
 from sirbayes.errors import DataError
 
 

@@ -1,0 +1,1 @@
+"""Stage 2: which columns tell the time, and the day of each row."""

@@ -1,0 +1,1 @@
+"""Stage 3: from any layout to one row for each place, date and report."""

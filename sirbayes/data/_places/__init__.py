@@ -1,0 +1,1 @@
+"""Stage 6: the places of all the files, each with its series and population."""

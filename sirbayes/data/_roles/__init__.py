@@ -1,0 +1,1 @@
+"""Stage 4: which columns name the places, and which hold each signal."""

@@ -1,0 +1,1 @@
+"""Stage 5: from rows to checked reports of each signal, on its own calendar."""

@@ -1,0 +1,1 @@
+"""Stage 1: from bytes in any format to tables of text."""
