@@ -10,7 +10,8 @@ from click.testing import CliRunner
 
 from sirbayes.cli._console import report_failure_told
 from sirbayes.cli._main import _Commands
-from sirbayes.storage._output import output_folder, write_text
+from sirbayes.storage._folder import output_folder
+from sirbayes.storage._output import write_text
 
 
 @pytest.fixture
@@ -50,7 +51,7 @@ def in_an_import_for_the_report(number):
 @pytest.mark.parametrize("land", [plainly, in_a_finaliser, in_an_import_for_the_report])
 def test_a_signal_stops_the_command_wherever_it_lands(run, tmp_path, number, land):
     def work():
-        with output_folder(tmp_path) as folder:
+        with output_folder(tmp_path, "x", []) as folder:
             write_text("half", folder / "a.csv")
             land(number)
 
@@ -67,7 +68,7 @@ def test_a_signal_stops_the_command_wherever_it_lands(run, tmp_path, number, lan
 )
 def test_a_late_fault_says_that_the_results_were_replaced(run, tmp_path, fault, status):
     def work():
-        with output_folder(tmp_path) as folder:
+        with output_folder(tmp_path, "x", []) as folder:
             write_text("whole", folder / "a.csv")
         raise fault
 

@@ -13,6 +13,7 @@ from sirbayes.data._series import DateLike
 from sirbayes.fits._options import FitOptions
 from sirbayes.model._covariates import CovariatesLike, read_covariates
 from sirbayes.model._spec import ModelLike, load_spec
+from sirbayes.storage._folder import protecting
 
 
 def backtest(
@@ -68,4 +69,5 @@ def backtest(
     calendar = checked_calendar(first_origin, last_origin, every, origins, truth is not None)
     sources = list(source) if isinstance(source, list | tuple) else [source]
     job = Job(sources, reading, truth, calendar, options, weeks, Workers(workers, scheduler))
-    return job.run(progress) if out is None else job.run_into(Path(out), progress)
+    with protecting(sources, truth, model, covariates, reading.get("population")):
+        return job.run(progress) if out is None else job.run_into(Path(out), progress)

@@ -9,16 +9,17 @@ from sirbayes._workers import Failure, Progress, Workers, map_tasks
 from sirbayes.backtesting._calendar import Calendar
 from sirbayes.backtesting._forecaster import Issued, Task, issue_forecasts
 from sirbayes.backtesting._history import History, Origin, Vintages, read_history
-from sirbayes.backtesting._result import Backtest
+from sirbayes.backtesting._result import FILES, Backtest
 from sirbayes.data import Series
 from sirbayes.data._read import Source, open_localities
 from sirbayes.data._series import DateLike, as_day
 from sirbayes.data._tables.table import listed
-from sirbayes.errors import DataError, ModelError, OutputError
+from sirbayes.errors import DataError, ModelError
 from sirbayes.fits._options import FitOptions
 from sirbayes.storage._checkpoints import Checkpoints, fingerprint
-from sirbayes.storage._output import output_folder, retire
+from sirbayes.storage._folder import output_folder
 
+_DRAWN = ("report.html", "figures/skill-by-horizon.png", "figures/skill-by-locality.png")
 _MOST_WEEKS = 52
 _SECONDS_A_FIT = {"laplace": 0.7, "nuts": 10.0}
 _SELECTING = ("localities", "population", "start", "end")
@@ -72,18 +73,11 @@ class Job:
         finish: Callable[[Backtest, Path], None] | None = None,
     ) -> Backtest:
         """Write the folder. `finish` may add to it before it replaces the earlier one."""
-        if (out / "fits").is_dir():
-            raise OutputError(
-                f"{out} is a run folder, whose summary a backtest would replace. "
-                f"Choose another, such as {out / 'backtest'}."
-            )
-        with output_folder(out, command="backtest") as folder:
+        with output_folder(out, "backtest", FILES + _DRAWN * bool(finish)) as folder:
             checkpoints = Checkpoints(out)
             self._options = self._options.resuming(checkpoints)
             result = self.run(progress, checkpoints)
             result._write(folder)
-            if (out / "skill.csv").exists():
-                retire(folder, "report.html", "figures")  # they must not outlive their numbers
             if finish:
                 finish(result, folder)
         checkpoints.clear()

@@ -17,6 +17,7 @@ from sirbayes.inference._bands import LEVELS
 from sirbayes.storage._formats import csv_text, json_ready, write_csv, write_json
 
 FORMAT = 1
+FILES = ("forecasts.csv", "references.csv", "scores.csv", "skill.csv", "summary.json")
 _VALUE_COLUMNS = ["output_type", "output_type_id", "value"]
 _TASKS_AT_ONCE = 20_000  # in writing, where each becomes 23 rows
 

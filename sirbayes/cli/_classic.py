@@ -121,8 +121,8 @@ def command(
     """
     import pandas as pd
 
+    from sirbayes.storage._folder import output_folder
     from sirbayes.storage._formats import write_csv, write_json
-    from sirbayes.storage._output import output_folder
 
     given = {name: value for name, value in flags.items() if value is not None and value != ()}
     settings = _share_out(given, methods)
@@ -131,14 +131,19 @@ def command(
     start = options.pop("start", None)
     places = replace(data, options=options).read_all()
 
+    prefixes = {name: f"{file_stem(name)}-" * (len(places) > 1) for name in places}
+    drawn = list(prefixes.values())[:_MOST_SHOWN] if figure_format != "none" else []
+    figures = [f"figures/{each}{method}.{figure_format}" for each in drawn for method in methods]
+    output = output_folder(out, "classic", ["classical.csv", "summary.json", *figures])
+
     results, failures = _apply(places, settings, start)
     shown = [name for name in places if results[name]][:_MOST_SHOWN]
     every = [result for found in results.values() for result in found]
-    with output_folder(out) as folder:
+    with output as folder:
         write_csv(pd.concat(result.to_frame() for result in every), folder / "classical.csv")
         (folder / "figures").mkdir()
         for name in shown if figure_format != "none" else ():
-            prefix = f"{file_stem(name)}-" if len(places) > 1 else ""
+            prefix = prefixes[name]
             _draw(places[name], start, results[name], folder / "figures", prefix, figure_format)
         write_json(_summary(settings, results, failures), folder / "summary.json")
 

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from sirbayes.localities import Comparison
 
 _MOST_ROWS = 40
+_DRAWN = ("report.html", "figures/forest.png", "figures/rt-panels.png", "figures/heat-map.png")
 
 
 @click.command("compare", short_help="Compare localities, or models of the same data.")
@@ -53,21 +54,22 @@ def command(
       sirbayes compare runs/sp-sirm runs/sp-seirm --out comparisons/models
     """
     from sirbayes.localities import compare
+    from sirbayes.localities._comparison import FILES
+    from sirbayes.storage._folder import output_folder
 
+    output = output_folder(out, "compare", [*FILES, *_DRAWN])
     with progress_bar("Reading fits") as progress:
         result = compare(
             *runs, localities=localities, date=date, workers=workers, progress=progress
         )
-
-    def add_report(folder: Path) -> None:
+    with output as folder:
+        result._write(folder)
         with report_failure_told():
             from sirbayes.report import write_comparison_report
             from sirbayes.report._comparison_figures import save_comparison_figures
 
             write_comparison_report(result, folder, lang)
             save_comparison_figures(result, folder / "figures", lang=lang)
-
-    result._write(out, add_report)
     _show(result)
     conclude(out, reliable=bool((result.table["status"] == "ok").all()))
 

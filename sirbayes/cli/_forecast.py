@@ -91,21 +91,21 @@ def command(
       sirbayes forecast runs/states --threshold weekly-cases=5000 --out runs/states
     """
     from sirbayes.forecasting._scenario_file import load_scenarios
-    from sirbayes.localities._forecasts import Question, SavedFits, write_forecasts
+    from sirbayes.localities._forecasts import FILES, Question, SavedFits, write_forecasts
     from sirbayes.report._details import detailed_localities
-    from sirbayes.report._forecast_page import write_forecast_report
-    from sirbayes.storage._output import output_folder, retire
+    from sirbayes.report._forecast_page import figure_files, write_forecast_report
+    from sirbayes.storage._folder import command_of, output_folder
 
     question = Question(horizon, [] if scenario is None else load_scenarios(scenario), thresholds)
     fits = SavedFits(run, locality)
-    if (out / "fits").is_dir():
+    if command_of(out) == "fit":
         tell(f"{out} is a run folder, which stays as it is. Writing to {out / 'forecast'}.")
         out = out / "forecast"
-    with output_folder(out, command="forecast") as folder, progress_bar("Forecasting") as progress:
+    figures = figure_files([*fits.sources, *fits.failed]).values()
+    output = output_folder(out, "forecast", [*FILES, "report.html", *figures])
+    with output as folder, progress_bar("Forecasting") as progress:
         detailed = detailed_localities(fits.populations)
         summary, answers = write_forecasts(folder, fits, question, workers, progress, detailed)
-        if (out / "hubverse.csv").exists():
-            retire(folder, "report.html")  # it must not outlive its numbers
         with report_failure_told():
             write_forecast_report(summary, answers, folder, lang)
     entries = summary["localities"]

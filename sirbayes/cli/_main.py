@@ -75,11 +75,13 @@ class _Commands(click.Group):
         return importlib.import_module(f"sirbayes.cli._{cmd_name}").command
 
     def invoke(self, ctx: click.Context) -> Any:
-        from sirbayes.storage._output import published
+        from sirbayes.storage._folder import protecting, published
 
         stops: list[int] = []
         published.clear()
-        with _library_messages_shown():
+        # Whatever file the command line names is an input, whichever flag it follows.
+        named = [*ctx.args, *(argument.partition("=")[2] for argument in ctx.args)]
+        with _library_messages_shown(), protecting(named, sys.stdin):
             try:
                 with stopping_on_signals() as stops:
                     return super().invoke(ctx)

@@ -31,14 +31,14 @@ def command(run: Path, lang: str, figures: str | None, locality: str | None) -> 
       sirbayes report runs/aracaju --figures pdf
       sirbayes report runs/brazil --locality Aracaju/SE
     """
-    from sirbayes.localities import open_run
-    from sirbayes.report import write_report
-    from sirbayes.storage._output import unchanging
+    from sirbayes.report._run_report import page_file, write_report
+    from sirbayes.storage._folder import adding_to
 
-    with unchanging(open_run(run).path):
-        written = [write_report(run, lang, locality=locality)]
-        if figures:
-            from sirbayes.report._saved_figures import save_run_figures
+    adding_to(run, [page_file(locality)])  # a page in the way is refused before any drawing
+    saved = []
+    if figures:
+        from sirbayes.report._saved_figures import save_run_figures
 
-            written += save_run_figures(run, figures, lang, locality)
+        saved = save_run_figures(run, figures, lang, locality)
+    written = [write_report(run, lang, locality=locality), *saved]
     say("\n".join(map(str, written)))

@@ -53,10 +53,12 @@ def command(
       sirbayes simulate town.toml --set 'sweep.gamma=[0.1, 0.2]' --out runs/town
     """
     from sirbayes.dynamics._simulate import run_simulation
+    from sirbayes.storage._folder import output_folder
     from sirbayes.storage._formats import write_csv, write_json
-    from sirbayes.storage._output import output_folder
 
     simulation = run_simulation(source, _settings(assignments), only)
+    files = {name: f"figures/{name}.{figure_format}" for name in _chosen(simulation, figures)}
+    output = output_folder(out, "simulate", ["trajectory.csv", "summary.json", *files.values()])
     for warning in simulation._warnings():
         tell(f"Warning: {warning}")
     summary = {
@@ -64,11 +66,11 @@ def command(
         "description": simulation.description,
         "scenarios": {name: _summary(run) for name, run in simulation.scenarios.items()},
     }
-    with output_folder(out) as folder:
+    with output as folder:
         write_csv(simulation.to_frame(), folder / "trajectory.csv", digits=12)
         (folder / "figures").mkdir()
-        if "none" not in figures:
-            _draw(simulation, figures, folder / "figures", figure_format)
+        for name, file in files.items():
+            _draw(simulation, name, folder / file)
         write_json(summary, folder / "summary.json")
     _print(simulation)
     say(f"Results are in {out}")
@@ -108,18 +110,26 @@ def _summary(run: "Trajectory") -> dict[str, Any]:
     return summary | {"notes": run.notes, "settings": run.settings}
 
 
-def _draw(simulation: "Simulation", asked: tuple[str, ...], folder: Path, suffix: str) -> None:
-    from sirbayes.report._simulation_figures import default_figures, draw_simulation
-    from sirbayes.report._style import save_figure
+def _chosen(simulation: "Simulation", asked: tuple[str, ...]) -> list[str]:
+    """The names of the figures to draw."""
+    if "none" in asked:
+        return []
+    from sirbayes.report._simulation_figures import default_figures
 
     names = asked or simulation.figures
     if names is None:
         names = tuple(default_figures(simulation))
     has_theory = any(run.analysis for run in simulation.scenarios.values())
-    for name in _FIGURES if "all" in names else names:
-        # Unless it was asked for by name, skip a figure that these scenarios cannot have.
-        if has_theory or name != "reduced-ode" or name in asked:
-            save_figure(draw_simulation(simulation, name), folder / f"{name}.{suffix}")
+    # Unless it was asked for by name, skip a figure that these scenarios cannot have.
+    names = _FIGURES if "all" in names else names
+    return [name for name in names if has_theory or name != "reduced-ode" or name in asked]
+
+
+def _draw(simulation: "Simulation", name: str, file: Path) -> None:
+    from sirbayes.report._simulation_figures import draw_simulation
+    from sirbayes.report._style import save_figure
+
+    save_figure(draw_simulation(simulation, name), file)
 
 
 def _print(simulation: "Simulation") -> None:

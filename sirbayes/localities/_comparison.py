@@ -1,7 +1,6 @@
 """The comparison that users hold, and its files."""
 
 import os
-from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -13,11 +12,12 @@ import pandas as pd
 from sirbayes._text import did_you_mean
 from sirbayes.errors import DataError
 from sirbayes.localities._profile import BAND, Profile
+from sirbayes.storage._folder import output_folder
 from sirbayes.storage._formats import write_csv, write_json
-from sirbayes.storage._output import output_folder, retire
 
 FORMAT = 1
 MOST_PAIRED = 100
+FILES = ("comparison.csv", "pairs.csv", "loo.csv", "summary.json")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,12 +83,13 @@ class Comparison:
 
     def save(self, out: str | os.PathLike[str]) -> None:
         """Write `comparison.csv`, `pairs.csv`, `loo.csv` and `summary.json` into a folder."""
-        self._write(out, lambda _: None)
+        with output_folder(out, "compare", FILES) as folder:
+            self._write(folder)
 
     def __repr__(self) -> str:
         return f"<Comparison of {len(self.table):,} fits on {self.date:%Y-%m-%d}>"
 
-    def _write(self, out: str | os.PathLike[str], finish: Callable[[Path], None]) -> None:
+    def _write(self, folder: Path) -> None:
         summary = {
             "format": FORMAT,
             "versions": {"sirbayes": version("sirbayes")},
@@ -97,14 +98,10 @@ class Comparison:
             "differences": self.differences,
             "warnings": self._cautions,
         }
-        with output_folder(out) as folder:
-            if (Path(out) / "comparison.csv").exists():
-                retire(folder, "report.html", "figures")
-            write_csv(self.table, folder / "comparison.csv", digits=6)
-            write_csv(self.pairs(), folder / "pairs.csv", digits=4)
-            write_csv(self.loo, folder / "loo.csv", digits=6)
-            write_json(summary, folder / "summary.json")
-            finish(folder)
+        write_csv(self.table, folder / "comparison.csv", digits=6)
+        write_csv(self.pairs(), folder / "pairs.csv", digits=4)
+        write_csv(self.loo, folder / "loo.csv", digits=6)
+        write_json(summary, folder / "summary.json")
 
     def _largest(self, count: int) -> list[str]:
         """The labels of the most populous fits that have results, the largest first."""

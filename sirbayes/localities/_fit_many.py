@@ -17,11 +17,11 @@ from sirbayes.localities._outcome import Outcome, outcome_of
 from sirbayes.localities._pooling import check_poolable, fit_pooled
 from sirbayes.localities._request import Pool, Request, default_draws
 from sirbayes.localities._run import Run, open_run
-from sirbayes.localities._writing import run_folder, write_outcomes
+from sirbayes.localities._writing import run_files, write_outcomes
 from sirbayes.model._covariates import CovariatesLike, read_covariates
 from sirbayes.model._spec import ModelLike, load_spec
-from sirbayes.storage._checkpoints import FOLDER, Checkpoints
-from sirbayes.storage._output import retire
+from sirbayes.storage._checkpoints import Checkpoints
+from sirbayes.storage._folder import output_folder, protecting
 
 
 def fit_many(
@@ -82,7 +82,8 @@ def fit_many(
     draws = default_draws(len(places)) if draws is None else draws
     options = FitOptions.checked(spec, table, method, draws, seed)
     request = Request.checked(len(places), options, horizon, pool)
-    write_run(places, out, request, where, progress or (lambda *_: None), lambda _: None)
+    with protecting(data, model, covariates):
+        write_run(places, out, request, where, progress or (lambda *_: None))
     run = open_run(out)
     unsound = [name for name, e in run.summary["localities"].items() if e["status"] != "ok"]
     if unsound:
@@ -119,9 +120,9 @@ def write_run(
     request: Request,
     workers: Workers,
     progress: Progress,
-    finish: Callable[[Path], None],
+    add_report: Callable[[Path], None] | None = None,
 ) -> None:
-    """Do the work of `fit_many`. `finish` may add to the folder before it replaces the last."""
+    """Do the work of `fit_many`. `add_report` writes report.html into the folder it is given."""
     if request.pool:
         check_poolable(request.options.spec)
     if request.pool == "joint" and workers.scheduler is not None:
@@ -129,9 +130,13 @@ def write_run(
             "A joint fit is one computation, so it cannot be spread over a cluster. Leave "
             "--scheduler out, or use --pool-form two-stage."
         )
+    output = output_folder(
+        out, "fit", run_files(map(str, places)) + ["report.html"] * bool(add_report)
+    )
     readable, unreadable = _read(places)
     _require_one_fittable(readable, unreadable, request, len(places))
-    with run_folder(out) as folder:
+    checkpoints, is_final = Checkpoints(out), False
+    with output as folder:
         if request.size == "single" and workers.scheduler is None:
             ((name, series),) = readable.items()
             outcome = fit_one(Task(series, request, workers.local_count), progress)
@@ -140,7 +145,6 @@ def write_run(
             outcomes = _joint_outcomes(list(places), readable, unreadable, request, progress)
             write_outcomes(folder, request.description(), outcomes)
         else:
-            checkpoints = Checkpoints(out)
             request = replace(request, options=request.options.resuming(checkpoints))
             batch = Batch(request, workers, checkpoints)
             batch.failures |= {name: Failure(str(error)) for name, error in unreadable.items()}
@@ -155,9 +159,11 @@ def write_run(
                 stop.add_note("Repeat the command to go on from the fits that have finished.")
                 raise
             # After a crash or a stall, repeating the command retries only what is missing.
-            if not any(failure.passing for failure in batch.failures.values()):
-                retire(folder, FOLDER)
-        finish(folder)
+            is_final = not any(failure.passing for failure in batch.failures.values())
+        if add_report:
+            add_report(folder)
+    if is_final:
+        checkpoints.clear()
 
 
 def _read(places: Mapping[str, Series]) -> tuple[dict[str, Series], dict[str, SirbayesError]]:

@@ -21,6 +21,10 @@ if TYPE_CHECKING:
     from sirbayes.fits import Fit
 
 FORMAT = 1
+FILES = (
+    "forecast.csv", "weekly.csv", "cumulative.csv", "averted.csv", "peaks.csv", "thresholds.csv",
+    "hubverse.csv", "summary.json",
+)  # fmt: skip
 
 _SECONDS_A_SCENARIO = 0.15
 _PAST_WEEKS = 12

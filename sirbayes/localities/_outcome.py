@@ -39,6 +39,10 @@ class Outcome:
         return cls(json.loads(parts["summary"]), {name: parts[name] for name in COLUMNS})
 
 
+def fit_file_name(locality: str) -> str:
+    return f"fits/{file_stem(locality)}.nc"
+
+
 def outcome_of(fit: "Fit", request: Request) -> Outcome:
     from sirbayes.fits._file import fit_bytes
 
@@ -61,7 +65,7 @@ def outcome_of(fit: "Fit", request: Request) -> Outcome:
         ).encode()
         for name, table in tables.items()
     }
-    summary = fit.summary() | {"file": f"fits/{file_stem(fit.locality)}.nc"}
+    summary = fit.summary() | {"file": fit_file_name(fit.locality)}
     # Daily quantiles do not add up to a week's, and the report speaks of weeks.
     summary["weekly_forecast"] = {
         name: json_ready(weeks[["date", "q05", "q50", "q95"]].to_dict("records"))

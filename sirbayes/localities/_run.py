@@ -14,9 +14,10 @@ import pandas as pd
 from sirbayes._text import did_you_mean, spreadsheet_text
 from sirbayes.errors import DataError, SirbayesWarning
 from sirbayes.localities._outcome import COLUMNS
-from sirbayes.localities._writing import FORMAT, is_as_written
+from sirbayes.localities._writing import FORMAT
+from sirbayes.storage._folder import finish_publishing
+from sirbayes.storage._formats import is_as_written
 from sirbayes.storage._netcdf import sealed_checksum
-from sirbayes.storage._output import finish_publishing
 
 if TYPE_CHECKING:
     from sirbayes.fits import Fit

@@ -1,28 +1,22 @@
 """Putting outcomes together as a run folder, one at a time so that memory stays flat."""
 
 import json
-import os
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from sirbayes.localities._outcome import COLUMNS, Outcome
+from sirbayes.localities._outcome import COLUMNS, Outcome, fit_file_name
+from sirbayes.storage._formats import checksum_key
 from sirbayes.storage._netcdf import sealed_checksum
-from sirbayes.storage._output import output_folder, retire
 
 FORMAT = 1
 
 
-@contextmanager
-def run_folder(out: str | os.PathLike[str]) -> Iterator[Path]:
-    """`output_folder` for a run: an earlier run's report never outlives its numbers."""
-    with output_folder(out, command="fit") as folder:
-        if (Path(out) / "summary.json").exists():
-            pages = [page.name for page in Path(out).glob(f"report-*{'[0-9a-f]' * 10}.html")]
-            retire(folder, "report.html", "figures", *pages)
-        yield folder
+def run_files(localities: Iterable[str]) -> list[str]:
+    """The names that `write_outcomes` may write."""
+    return [*COLUMNS, "summary.json", *map(fit_file_name, localities)]
 
 
 def write_outcomes(
@@ -59,16 +53,7 @@ def write_outcomes(
             separator = ",\n"
         sizes = {name: table.tell() for name, table in tables.items()}
         describe(f'\n }},\n "bytes": {_json(sizes)},\n')
-        summary.write(_last_key(checksum))
-
-
-def _last_key(checksum: int) -> bytes:
-    return b' "crc32": "%08x"\n}\n' % checksum
-
-
-def is_as_written(summary: bytes) -> bool:
-    """Whether the content of a `summary.json` agrees with the checksum that ends it."""
-    return summary.endswith(_last_key(zlib.crc32(summary[: -len(_last_key(0))])))
+        summary.write(checksum_key(checksum))
 
 
 def _json(content: Any, indent: int | None = None) -> str:

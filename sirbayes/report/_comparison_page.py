@@ -16,6 +16,7 @@ from sirbayes.report._overview import failures_section
 from sirbayes.report._side_by_side import interval_rows, rt_strips
 from sirbayes.report._table import Cell, table
 from sirbayes.report._verdict import LIKELY, has_current_rt, trend, trend_words
+from sirbayes.storage._folder import adding_to
 
 if TYPE_CHECKING:
     from sirbayes.localities import Comparison
@@ -30,7 +31,13 @@ def write_comparison_report(
     comparison: "Comparison", folder: str | os.PathLike[str], lang: str = "en"
 ) -> Path:
     """Write `report.html` into a folder, and return its path. `lang` is "en" or "pt"."""
-    t, path = language(lang), Path(folder) / "report.html"
+    t = language(lang)
+    with adding_to(folder, ["report.html"]) as staging:
+        _write(t, comparison, staging / "report.html")
+    return Path(folder) / "report.html"
+
+
+def _write(t: Language, comparison: "Comparison", path: Path) -> None:
     rows = comparison.table.to_dict("records")
     failed = {row["label"]: row["reason"] for row in rows if row["status"] == "failed"}
     rows = [row for row in rows if row["status"] != "failed"]
@@ -45,7 +52,6 @@ def write_comparison_report(
         "Made with sirbayes {version}. The numbers are in comparison.csv, pairs.csv and loo.csv.",
         version=version("sirbayes"),
     )
-    path.parent.mkdir(parents=True, exist_ok=True)
     html.write_page(
         path,
         t,
@@ -62,7 +68,6 @@ def write_comparison_report(
         failures_section(t, failed),
         tag("footer", made),
     )
-    return path
 
 
 def _as_summary(row: Row) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The page of a forecast and its scenarios."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Collection, Container, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -29,18 +29,26 @@ _EVERY_DIGIT = 15  # rounding a running total could take it below what is alread
 type Summary = dict[str, Any]
 
 
+def figure_files(localities: Collection[str]) -> dict[str, str]:
+    """Where each locality's figure goes. There are none if the localities are many."""
+    if len(localities) > _MOST_FIGURES:
+        return {}
+    stems = {name: file_stem(name) if len(localities) > 1 else "forecast" for name in localities}
+    return {name: f"figures/{stem}.png" for name, stem in stems.items()}
+
+
 def write_forecast_report(
     summary: Summary, answers: Mapping[str, Answer], folder: Path, lang: str
 ) -> None:
     """Write `report.html`, and `figures/` with one for each locality if there are few."""
     t, entries = language(lang), summary["localities"]
     (folder / "figures").mkdir()
-    for name, answer in answers.items() if len(entries) <= _MOST_FIGURES else ():
+    files = figure_files(entries)
+    for name, answer in answers.items() if files else ():
         stated = [f"{title}: {text}" for title, text in _stated(t, answer.summary).items()]
         doubt = f" · {trend_words(t)['not-converged'][2]}" * (answer.summary["status"] != "ok")
-        stem = "forecast" if len(entries) == 1 else file_stem(name)
         figure = forecast_figure(t, answer, name + doubt, stated)
-        save_figure(figure, folder / "figures" / f"{stem}.png")
+        save_figure(figure, folder / files[name])
     if len(entries) == 1:
         (title,) = entries
         parts = _one(t, title, answers[title], summary["horizon"])

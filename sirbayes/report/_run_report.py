@@ -19,6 +19,7 @@ from sirbayes.report._overview import (
 )
 from sirbayes.report._results import Results
 from sirbayes.report._small_print import assumptions_section
+from sirbayes.storage._folder import adding_to
 
 
 def write_report(
@@ -35,18 +36,22 @@ def write_report(
     """
     t, run = language(lang), open_run(run_folder)
     names = list(run.summary["localities"])
-    if locality is None:
-        path = run.path / "report.html"
-    else:
+    if locality is not None:
         run._entry(locality)
-        path, names = run.path / f"report-{file_stem(locality)}.html", [locality]
-    if len(names) == 1:
-        title, parts = names[0], _one(t, run, names[0])
-    else:
-        title = t("{count} localities", count=t.number(len(names)))
-        parts = _many(t, run, title)
-    write_page(path, t, f"{title} · {t('Epidemic report')}", parts, _footer(t, run))
-    return path
+        names = [locality]
+    file = page_file(locality)
+    with adding_to(run.path, [file]) as folder:
+        if len(names) == 1:
+            title, parts = names[0], _one(t, run, names[0])
+        else:
+            title = t("{count} localities", count=t.number(len(names)))
+            parts = _many(t, run, title)
+        write_page(folder / file, t, f"{title} · {t('Epidemic report')}", parts, _footer(t, run))
+    return run.path / file
+
+
+def page_file(locality: str | None) -> str:
+    return "report.html" if locality is None else f"report-{file_stem(locality)}.html"
 
 
 def detailed_in(run: Run) -> list[str]:

@@ -10,7 +10,7 @@ from sirbayes.report._language import language
 from sirbayes.report._results import Results
 from sirbayes.report._run_report import detailed_in
 from sirbayes.report._style import save_figure
-from sirbayes.storage._output import output_folder
+from sirbayes.storage._folder import adding_to
 
 
 def save_run_figures(
@@ -18,12 +18,16 @@ def save_run_figures(
 ) -> list[Path]:
     """Write the figures of the localities that the page shows into figures/, and list them."""
     t, run = language(lang), open_run(run_folder)
+    if locality is not None:
+        run._entry(locality)
     names = [n for n in run.localities if n == locality] if locality else detailed_in(run)
     saved = []
-    with output_folder(run.path / "figures") as staging:
+    with adding_to(run.path, []) as staging:
+        (staging / "figures").mkdir()
         for name in names:
             prefix = f"{file_stem(name)}-" * (len(run.summary["localities"]) > 1)
             for figure, ax in every_figure(t, Results.of_run(run, name)):
-                save_figure(ax, staging / f"{prefix}{figure}.{kind}", dpi=200)
-                saved.append(run.path / "figures" / f"{prefix}{figure}.{kind}")
+                file = f"figures/{prefix}{figure}.{kind}"
+                save_figure(ax, staging / file, dpi=200)
+                saved.append(run.path / file)
     return saved

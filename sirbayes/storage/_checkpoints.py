@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import json
 import os
+import re
 import shutil
 import zipfile
 import zlib
@@ -19,9 +20,12 @@ import pandas as pd
 from pydantic import BaseModel
 
 from sirbayes._workers import code_version
+from sirbayes.errors import OutputError
 from sirbayes.storage._output import atomic_file, write_text
 
 FOLDER = ".checkpoints"
+
+_OWN_NAME = re.compile(r"\.?[0-9a-f]{32}\.(zip|file)|\.[0-9a-f]{32}")  # dotted if half-written
 
 
 def fingerprint(*inputs: Any) -> str:
@@ -71,13 +75,24 @@ class Checkpoints:
 
     def seed(self, fresh: int, *, was_given: bool) -> int:
         """Return the seed to use: the interrupted run's, unless the user gave one."""
-        file = self._folder / "seed"
-        if not was_given:
-            with suppress(OSError, ValueError):
-                return abs(int(file.read_text()))
+        file, earlier = self._folder / "seed", self._stored_seed()
+        if earlier is not None and not was_given:
+            return earlier
+        if earlier is None and os.path.lexists(file):
+            raise OutputError(
+                f"{file} is in the way: it is damaged, or sirbayes did not write it. Move it, or "
+                "pass another --out."
+            )
         self._folder.mkdir(exist_ok=True)
         write_text(str(fresh), file)
         return fresh
+
+    def _stored_seed(self) -> int | None:
+        file = self._folder / "seed"
+        with suppress(OSError, ValueError):
+            if not file.is_symlink() and (text := file.read_bytes()).isdigit():
+                return int(text)
+        return None
 
     def put(self, key: str, parts: Mapping[str, bytes], file: bytes = b"") -> None:
         """Keep a result. `file` is content that `place_file` will later put in the output."""
@@ -114,4 +129,10 @@ class Checkpoints:
 
     def clear(self) -> None:
         """Forget everything. Call it once the results are complete."""
-        shutil.rmtree(self._folder, ignore_errors=True)
+        with suppress(OSError):
+            for file in self._folder.iterdir():
+                if _OWN_NAME.fullmatch(file.name):
+                    file.unlink()
+            if self._stored_seed() is not None:
+                (self._folder / "seed").unlink()
+            self._folder.rmdir()  # unless it holds something else

@@ -2,6 +2,7 @@
 
 import json
 import re
+import zlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -62,6 +63,16 @@ def write_csv(table: "pd.DataFrame", path: Path, *, digits: int = 10) -> None:
 def write_json(content: Any, path: Path) -> None:
     """Write strict JSON: dates become ISO text, and NaN or infinity becomes null."""
     write_text(json.dumps(json_ready(content), indent=1, ensure_ascii=False) + "\n", path)
+
+
+def checksum_key(checksum: int) -> bytes:
+    """The last key of a JSON file, which holds the CRC-32 of all before it, and the file's end."""
+    return b' "crc32": "%08x"\n}\n' % checksum
+
+
+def is_as_written(content: bytes) -> bool:
+    """Whether a JSON file agrees with the `checksum_key` that ends it."""
+    return content.endswith(checksum_key(zlib.crc32(content[: -len(checksum_key(0))])))
 
 
 def json_ready(content: Any) -> Any:

@@ -12,6 +12,7 @@ import sirbayes as sb
 from sirbayes.backtesting import _job
 from sirbayes.backtesting._skill import skill_table
 from sirbayes.cli import main
+from sirbayes.storage._folder import output_folder
 
 TABLES = ("forecasts.csv", "references.csv", "scores.csv", "skill.csv")
 
@@ -136,7 +137,8 @@ def test_forecasts_are_written_even_if_none_can_be_scored(vintages, tmp_path):
 
 
 def test_a_run_folder_is_not_overwritten(backtest, table, tmp_path):
-    (tmp_path / "fits").mkdir()
+    with output_folder(tmp_path, "fit", []) as folder:
+        (folder / "summary.json").write_text("{}")
     with pytest.raises(sb.OutputError, match="is a run folder"):
         backtest(table, tmp_path)
 

@@ -10,6 +10,7 @@ from click.testing import CliRunner
 
 import sirbayes as sb
 from sirbayes.cli import main
+from sirbayes.storage._folder import output_folder
 
 HOSTILE = "=<b>São</b>"
 
@@ -100,7 +101,8 @@ def test_a_fit_that_did_not_converge_is_flagged_everywhere(fit, tmp_path):
     ],
 )
 def test_bad_requests_exit_2_and_keep_earlier_results(saved, tmp_path, options, message):
-    (tmp_path / "forecast.csv").write_text("earlier")
+    with output_folder(tmp_path, "forecast", []) as folder:
+        (folder / "forecast.csv").write_text("earlier")
     result = forecast(saved, *options, "--out", tmp_path)
     assert result.exit_code == 2 and message in result.stderr
     assert (tmp_path / "forecast.csv").read_text() == "earlier"

@@ -6,6 +6,7 @@ from towns import QUICK
 
 import sirbayes as sb
 from sirbayes.cli import main
+from sirbayes.storage._folder import adding_to
 
 
 @pytest.mark.parametrize("name", ["estimates", "forecast", "classical", "observed"])
@@ -37,7 +38,8 @@ def test_a_changed_summary_is_flagged_and_an_incomplete_one_refused(run, tmp_pat
 def test_a_key_lost_deep_in_a_summary_is_named_and_the_old_report_kept(run, tmp_path, key):
     file = shutil.copytree(run.path, tmp_path / "copy") / "summary.json"
     file.write_text(file.read_text().replace(f'"{key}"', '"lost"'))
-    (file.parent / "report.html").write_text("old")
+    with adding_to(file.parent, []) as folder:
+        (folder / "report.html").write_text("old")
     result = CliRunner().invoke(main, ["report", str(file.parent)])
     assert result.exit_code == 2
     assert f"summary.json is edited or damaged: '{key}' is missing" in result.output
