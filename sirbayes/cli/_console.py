@@ -20,10 +20,10 @@ _stopping = threading.Event()
 
 language_option = click.option(
     "--lang",
-    type=click.Choice(["en", "pt"]),
+    type=click.Choice(["en", "es", "pt"]),
     default="en",
     show_default=True,
-    help="The language of the report.",
+    help="The report's language: English, or Spanish or Portuguese by machine translation.",
 )
 
 

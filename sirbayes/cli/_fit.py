@@ -10,6 +10,7 @@ from sirbayes._workers import Workers
 from sirbayes.cli._console import language_option, progress_bar, report_failure_told, tell
 from sirbayes.cli._data_options import DataArguments, data_options
 from sirbayes.cli._model_options import ModelArguments, model_options
+from sirbayes.cli._report import map_option
 from sirbayes.cli._run_text import show_run
 from sirbayes.cli._worker_options import worker_options
 
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     help="How to pool. By default, joint for up to 40 localities and otherwise two-stage.",
 )
 @language_option
+@map_option
 @worker_options
 @data_options
 def command(
@@ -44,6 +46,7 @@ def command(
     pool: bool,
     pool_form: "Pool | None",
     lang: str,
+    boundaries: Path | None,
 ) -> None:
     """Fit a model to DATA, and write estimates, a forecast and a report.
 
@@ -58,7 +61,16 @@ def command(
       sirbayes fit states.csv --end 2020-09-15 --pool --out runs/states
       sirbayes fit municipalities.csv.gz --method laplace --out runs/brazil
     """
-    fit_and_show(data, model, workers, out, horizon=horizon, pool=pool_form or pool, lang=lang)
+    fit_and_show(
+        data,
+        model,
+        workers,
+        out,
+        horizon=horizon,
+        pool=pool_form or pool,
+        lang=lang,
+        boundaries=boundaries,
+    )
 
 
 def fit_and_show(
@@ -70,6 +82,7 @@ def fit_and_show(
     horizon: int = 28,
     pool: "bool | Pool" = False,
     lang: str = "en",
+    boundaries: Path | None = None,
 ) -> None:
     from sirbayes.localities import open_run
     from sirbayes.localities._fit_many import write_run
@@ -79,12 +92,16 @@ def fit_and_show(
     options = replace(options, draws=model.draws or default_draws(len(places)))
     request = Request.checked(len(places), options, horizon, pool)
     _tell_reading(places)
+    if boundaries is not None:
+        from sirbayes.report._run_report import map_areas
+
+        map_areas(boundaries, list(places))  # so that a bad map is refused before the work
 
     def add_report(folder: Path) -> None:
         with report_failure_told():
             from sirbayes.report import write_report
 
-            write_report(folder, lang)
+            write_report(folder, lang, boundaries=boundaries)
 
     counts_draws = request.size == "single" or request.pool == "joint"
     with progress_bar("Sampling" if counts_draws else "Localities") as progress:

@@ -155,6 +155,8 @@ class Chart:
     def tick_text(self, value: float, top: float) -> str:
         if self.percent:
             return f"{self.t.rounded(100 * value, 3)}%"
+        if top >= 1e11 and value:  # as concentrations may be
+            return f"{self.t.rounded(value / 10 ** (power := int(math.log10(top))), 3)}e{power}"
         if top >= 1e6 and value:
             return self.t("{number}M", number=self.t.rounded(value / 1e6, 3))
         return self.t.rounded(value, 3)

@@ -179,7 +179,8 @@ def readout(chart: Chart, frame: Frame) -> str:
             days = np.concatenate(
                 [day - np.arange(n) for day, n in zip(days, layer.lengths, strict=True)]
             )
-            columns, digits = [np.repeat(layer.values.round(2), layer.lengths)], 10
+            values, digits = (layer.values.round(2), 10) if chart.persons else (layer.values, 7)
+            columns = [np.repeat(values, layer.lengths)]
         else:
             columns = [layer.values]
         start = int(days.min())

@@ -13,7 +13,9 @@ from sirbayes.classical import ClassicalResult
 from sirbayes.classical._daily import as_daily, on_dates
 from sirbayes.data import Series
 from sirbayes.errors import ModelError
+from sirbayes.report._language import language
 from sirbayes.report._palette import BLUE, DASHES, GREY, INK, METHOD_LINES, PALETTE, SKY
+from sirbayes.report._signals import series_noun, series_title
 from sirbayes.report._style import (
     axes_or_new,
     count_axis,
@@ -147,22 +149,21 @@ def draw_classical(result: ClassicalResult) -> Axes:
 
 @styled
 def plot_counts(series: Series) -> list[Axes]:
-    """Draw cumulative and daily cases and deaths, active cases and recoveries, as reported.
+    """Draw each signal as reported, counts both cumulative and daily, and then recoveries.
 
     Without a count of active cases, those of the last 14 days stand in.
     """
-    events = {name: counts for name, counts in series.counts.items() if name != "active"}
     panels = []
-    for name, counts in events.items():
-        dated = counts.days > 0
-        panels += [
-            (_COUNT_LABELS[name], counts.date, counts.total),
-            (
-                _COUNT_LABELS[f"new_{name}"],
-                counts.date[dated],
-                counts.value[dated] / counts.days[dated],
-            ),
-        ]
+    for name, counts in series.counts.items():
+        title, dated = series_title(language("en"), name), counts.days > 0
+        if counts.kind == "count":
+            rate = counts.value[dated] / counts.days[dated]
+            panels += [
+                (f"Cumulative {series_noun(language('en'), name)}", counts.date, counts.total),
+                (f"{title} per day", counts.date[dated], rate),
+            ]
+        elif counts is not series.active:
+            panels.append((title, counts.date, counts.value))
     guessed = ""
     if series.active is not None:
         panels.append(("Active cases", series.active.date, series.active.value))

@@ -30,7 +30,7 @@ type Row = dict[Any, Any]
 def write_comparison_report(
     comparison: "Comparison", folder: str | os.PathLike[str], lang: str = "en"
 ) -> Path:
-    """Write `report.html` into a folder, and return its path. `lang` is "en" or "pt"."""
+    """Write `report.html` into a folder, and return its path. `lang` is en, es or pt."""
     t = language(lang)
     with adding_to(folder, ["report.html"]) as staging:
         _write(t, comparison, staging / "report.html")

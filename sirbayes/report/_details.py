@@ -20,8 +20,12 @@ def detailed_localities(populations: Mapping[str, float | None]) -> list[str]:
     return sorted(populations, key=lambda name: -(populations[name] or 0))[:_DETAILED_IN_LARGE_RUNS]
 
 
+def detail_address(locality: str) -> str:
+    return f"#{file_stem(locality)}"
+
+
 def detail_link(locality: str) -> Markup:
-    return tag("a", locality, href=f"#{file_stem(locality)}")
+    return tag("a", locality, href=detail_address(locality))
 
 
 def detail_page(t: Language, locality: str, content: Content) -> Markup:

@@ -10,6 +10,7 @@ from sirbayes._text import did_you_mean
 from sirbayes.errors import ModelError
 from sirbayes.report import _locality_charts as charts
 from sirbayes.report._chart_axes import draw_chart
+from sirbayes.report._groups import group_charts
 from sirbayes.report._language import Language, language
 from sirbayes.report._results import Results
 
@@ -47,7 +48,7 @@ def plot_fatality(fit: "Fit", ax: Axes | None = None, *, lang: str = "en") -> Ax
 def plot_fit(
     fit: "Fit", series: str | None = None, ax: Axes | None = None, *, lang: str = "en"
 ) -> Axes:
-    """Draw reported `"cases"`, `"deaths"` or `"active"` against the model; by default the first."""
+    """Draw the reports of a fitted signal against the model; by default the first."""
     results = Results.of_fit(fit)
     return draw_chart(
         charts.fit_chart(language(lang), results, _series(results, series)), ax, fit.locality
@@ -79,7 +80,8 @@ def every_figure(t: Language, results: Results) -> Iterator[tuple[str, Axes]]:
         "beta": charts.beta_chart(t, results, classical=False),
         "fatality": charts.fatality_chart(t, results),
     }
-    for name in results.reports:
+    named |= {f"groups-{name}": chart for name, chart in group_charts(t, results)}
+    for name in results.kinds:
         named[name] = charts.fit_chart(t, results, name)
         named[f"{name}-forecast"] = charts.forecast_chart(t, results, name)
     for name, chart in named.items():

@@ -11,8 +11,9 @@ from sirbayes.localities._forecasts import Answer
 from sirbayes.report._chart import Chart
 from sirbayes.report._chart_axes import draw_chart
 from sirbayes.report._language import Language
-from sirbayes.report._locality_charts import add_scenarios, series_title
+from sirbayes.report._locality_charts import add_scenarios
 from sirbayes.report._palette import PURPLE
+from sirbayes.report._signals import series_title, signal_chart, signal_kinds
 from sirbayes.report._style import new_axes, styled
 
 _CAPTION_WIDTH = 150  # characters
@@ -23,21 +24,24 @@ def scenario_name(t: Language, scenario: str) -> str:
 
 
 def forecast_charts(t: Language, answer: Answer) -> Iterator[Chart]:
-    """The baseline's bands, with each scenario's median: counts, then Rt and active infections."""
+    """The baseline's bands, with each scenario's median: signals, Rt and active infections."""
     daily, weekly = answer.tables["forecast.csv"], answer.tables["weekly.csv"]
-    for name, reported in answer.reported.items():
+    kinds = signal_kinds(answer.summary)
+    for name, kind in kinds.items():
         # A band needs two weeks to have any length.
-        by_week = weekly["date"].nunique() > 1
-        unit = t("per week") if by_week else t("per day, by date of report")
-        chart = _layered(Chart(t, series_title(t, name), unit), weekly if by_week else daily, name)
-        if by_week:
+        if name in answer.reported and weekly["date"].nunique() > 1:
+            chart = _layered(Chart(t, series_title(t, name), t("per week")), weekly, name)
+            reported = answer.reported[name]
             chart.add_marks(t("Reported"), reported.index, reported.clip(lower=0))
-        yield chart
+        else:
+            chart = _layered(signal_chart(t, name, kind), daily, name)
+        if not chart.is_empty:
+            yield chart
     rt = Chart(t, t("Reproduction number, Rt"), t("by date of infection"), level=1)
     yield _layered(rt, daily, "rt")
-    is_fitted = "active" in answer.summary["series"]
-    title = series_title(t, "active") if is_fitted else t("Active infections")
-    yield _layered(Chart(t, title, t("people")), daily, "active")
+    infected = _layered(Chart(t, t("Active infections"), t("people")), daily, "active")
+    if "active" not in kinds and not infected.is_empty:
+        yield infected
 
 
 def _layered(chart: Chart, bands: pd.DataFrame, variable: str) -> Chart:

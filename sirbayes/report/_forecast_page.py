@@ -10,6 +10,7 @@ from sirbayes._text import file_stem
 from sirbayes.forecasting._scenario_file import BASELINE
 from sirbayes.localities._forecasts import Answer
 from sirbayes.report import _html as html
+from sirbayes.report._assumptions import assumptions_section
 from sirbayes.report._chart_html import chart_html
 from sirbayes.report._details import detail_link, detail_page
 from sirbayes.report._forecast_figures import forecast_charts, forecast_figure, scenario_name
@@ -17,11 +18,12 @@ from sirbayes.report._forecast_words import assumptions, threshold_name, variabl
 from sirbayes.report._html import Content, section, tag
 from sirbayes.report._language import MISSING, Language, language
 from sirbayes.report._overview import failures_section
-from sirbayes.report._small_print import assumptions_section
+from sirbayes.report._signals import estimate_text, series_noun, signal_kinds
 from sirbayes.report._style import save_figure
 from sirbayes.report._table import Cell, date_cell, table
 from sirbayes.report._verdict import trend_words, warning_text
 
+_LEVELS = ("q50", "q05", "q95")
 _MOST_FIGURES = 6
 _TESTED_DAYS = 28
 _EVERY_DIGIT = 15  # rounding a running total could take it below what is already reported
@@ -80,7 +82,7 @@ def _one(t: Language, name: str, answer: Answer, horizon: int) -> Content:
         _thresholds(t, answer),
         _peaks(t, answer),
         _assumed(t, summary),
-        assumptions_section(t, summary["spec"], summary["series"]),
+        assumptions_section(t, summary["spec"], signal_kinds(summary)),
     ]
 
 
@@ -97,19 +99,17 @@ def _answer(t: Language, summary: Summary, horizon: int) -> Content:
             t("Beyond four weeks, read this as what the assumptions imply, not as a prediction.")
         )
     totals = summary["scenarios"][BASELINE]["total"]
-    counted = {
-        "cases": t("new cases"),
-        "deaths": t("new deaths"),
-        "infections": t("new infections"),
-    }
     first, *others = (
-        {"counted": counted[name], **{q: _count(t, totals[name][q]) for q in ("q05", "q50", "q95")}}
+        {"counted": series_noun(t, name)} | {q: _count(t, totals[name][q]) for q in _LEVELS}
         for name in _counted(summary)
     )
-    headline = t("About {q50} {counted} by {date}", date=t.date(summary["end"]), **first)
+    headline = t("About {q50} more {counted} by {date}", date=t.date(summary["end"]), **first)
     sentences = [
         t("Very likely between {q05} and {q95}.", **first),
-        *(t("About {q50} {counted}, very likely between {q05} and {q95}.", **o) for o in others),
+        *(
+            t("About {q50} more {counted}, very likely between {q05} and {q95}.", **other)
+            for other in others
+        ),
     ]
     limit = t("The forecast cannot foresee new measures, variants, holidays or changes in testing.")
     return [
@@ -177,21 +177,24 @@ def _thresholds(t: Language, answer: Answer) -> Markup | None:
 
 def _peaks(t: Language, answer: Answer) -> Markup:
     rows: list[list[Cell | str]] = []
+    kinds = signal_kinds(answer.summary)
     for row in answer.tables["peaks.csv"].dropna().to_dict("records"):
         day, early, late = (t.date(row[f"date_{q}"], year=False) for q in ("q50", "q05", "q95"))
+        kind = kinds.get(row["variable"], "count")
+        height, low, high = (estimate_text(t, row[f"height_{q}"], kind) for q in _LEVELS)
         rows.append(
             [
                 scenario_name(t, row["scenario"]),
                 variable_name(t, row["variable"]),
                 Cell(t.chance(row["probability"])),
                 Cell(day, note=t.span(early, late)),
-                _band(t, {q: row[f"height_{q}"] for q in ("q05", "q50", "q95")}),
+                Cell(height, note=t.span(low, high)),
             ]
         )
     if not rows:
         return section(t("Peaks"), tag("p", t("No peak is likely within these days.")))
     columns = [t("Scenario"), t("Series"), t("Chance"), t("Date"), t("Height")]
-    note = t("Only likely peaks are listed. Heights are per day, except for active infections.")
+    note = t("Only likely peaks are listed. The heights of counts are per day.")
     return section(t("Peaks"), table(t, columns, rows), tag("p.aside", note))
 
 

@@ -5,17 +5,12 @@ from typing import Any
 
 from sirbayes.forecasting._scenario_file import BASELINE
 from sirbayes.report._language import Language
+from sirbayes.report._signals import series_title
 
 
 def variable_name(t: Language, variable: str) -> str:
-    names = {
-        "cases": t("Cases"),
-        "deaths": t("Deaths"),
-        "infections": t("Infections"),
-        "active": t("Active infections"),
-        "fatality": t("Fatality"),
-    }
-    return (names | {"rt": "Rt", "beta": "β"})[variable]
+    names = {"rt": "Rt", "beta": "β", "active": t("Active infections"), "fatality": t("Fatality")}
+    return names.get(variable) or series_title(t, variable)
 
 
 def threshold_name(t: Language, variable: str, period: str, level: float) -> str:

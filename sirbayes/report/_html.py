@@ -101,5 +101,7 @@ def write_page(path: Path, t: Language, title: str, *content: Content) -> None:
         tag("title", title),
         tag("style", asset("page.css"), asset("parts.css")),
     )
-    body = tag("body", tag("main.sirbayes", *content), tag("script", script))
+    translated = t("This page was translated from English by machine, and may contain mistakes.")
+    remark = tag("p.aside", translated) if t.sentences else None
+    body = tag("body", tag("main.sirbayes", *content, remark), tag("script", script))
     write_text(f"<!doctype html>\n{tag('html', head, body, lang=t.tag)}\n", path)

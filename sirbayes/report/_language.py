@@ -1,12 +1,11 @@
 """Sentences, numbers and dates in the reader's language.
 
 Sentences are written in English where they are used, as `t("Rt on {date}", date=...)`. Each other
-language has a folder of TOML files under translations/ that map them to its own.
+language has gettext catalogues under translations/; `make translations` brings them up to date.
 """
 
 import datetime as dt
 import math
-import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -19,6 +18,7 @@ MISSING = "–"
 
 _CONVENTIONS = {
     "en": ("en-GB", ",.", "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"),
+    "es": ("es", "\u202f,", "ene feb mar abr may jun jul ago sep oct nov dic"),
     "pt": ("pt-BR", ".,", "jan fev mar abr mai jun jul ago set out nov dez"),
 }
 
@@ -79,9 +79,17 @@ class Language:
 @cache
 def language(code: str) -> Language:
     if code not in _CONVENTIONS:
-        raise ModelError(f"There is no translation into {code!r}; use {' or '.join(_CONVENTIONS)}.")
+        raise ModelError(f"There is no translation into {code!r}; use en, es or pt.")
     sentences: dict[str, str] = {}
-    for file in sorted((Path(__file__).parent / "translations" / code).glob("*.toml")):
-        sentences |= tomllib.loads(file.read_text(encoding="utf-8"))
+    for file in sorted((Path(__file__).parent / "translations" / code).glob("*.po")):
+        sentences |= _catalogue(file)
     tag, separators, months = _CONVENTIONS[code]
     return Language(tag, separators, tuple(months.split()), sentences)
+
+
+def _catalogue(file: Path) -> dict[str, str]:
+    from babel.messages.pofile import read_po  # here, because a page in English needs none
+
+    with file.open("rb") as opened:
+        entries = read_po(opened)
+    return {str(e.id): str(e.string) for e in entries if e.id and e.string and not e.fuzzy}

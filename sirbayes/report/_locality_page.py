@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from markupsafe import Markup
 
 from sirbayes.report import _locality_charts as charts
+from sirbayes.report._assumptions import assumptions_section, timing_line
 from sirbayes.report._chart_html import chart_html
 from sirbayes.report._forecast_words import forecast_premise
+from sirbayes.report._groups import groups_section
 from sirbayes.report._html import Content, answer, bullets, heading, section, tag
 from sirbayes.report._language import Language
-from sirbayes.report._outlook import outlook_sentence, outlook_table
+from sirbayes.report._outlook import outlook_sentence, outlook_tables
 from sirbayes.report._results import Results
-from sirbayes.report._small_print import assumptions_section, data_section, diagnostics_section
+from sirbayes.report._small_print import data_section, diagnostics_section
 from sirbayes.report._verdict import Summary, interval, trend_words, verdict
 
 
@@ -35,6 +37,7 @@ def locality_parts(t: Language, results: Results) -> Content:
     return [
         locality_heading(t, results.locality, summary),
         verdict(t, summary, outlook_sentence(t, results)),
+        timing_line(t, results.spec, summary),
         chart_html(
             charts.rt_chart(t, results, classical=False, days=charts.RECENT_DAYS),
             t(
@@ -45,21 +48,28 @@ def locality_parts(t: Language, results: Results) -> Content:
             + _provisional(t, summary),
         ),
         _forecast(t, results),
+        groups_section(t, results),
         section(
             t("Data against the model"),
             tag(
                 "p",
                 t(
-                    "About nine reports in ten should fall inside the light band, whose ripple is "
-                    "the weekly rhythm of reporting. A report that covers several days is a bar at "
-                    "its daily average. Rings were left out; one at the edge is off the scale."
+                    "About nine reports in ten should fall inside the light band. Any ripple in it "
+                    "is the weekly rhythm of reporting. A report that covers several days is a bar "
+                    "at its daily average. A ring at the edge is off the scale."
                 ),
             ),
-            (chart_html(charts.fit_chart(t, results, name)) for name in results.reports),
+            (chart_html(charts.fit_chart(t, results, name)) for name in results.kinds),
         ),
         _transmission(t, results),
         data_section(t, summary, results.spec),
-        assumptions_section(t, results.spec, summary["series"], pooled=results.pooled),
+        assumptions_section(
+            t,
+            results.spec,
+            results.kinds,
+            pooled=results.pooled,
+            grouped=results.by_group is not None,
+        ),
         diagnostics_section(t, summary),
     ]
 
@@ -79,16 +89,11 @@ def _forecast(t: Language, results: Results) -> Markup | None:
         return None
     premise = forecast_premise(t, results.spec)
     limit = t("It cannot foresee new measures, variants, holidays or changes in testing.")
-    weekly = outlook_table(t, results)
-    key = t(
-        "Each forecast is a median with its 90% interval. A week that has begun includes what was "
-        "reported in it."
-    )
     return section(
         t("The weeks ahead"),
         tag("p", premise, " ", limit),
-        (chart_html(charts.forecast_chart(t, results, name)) for name in results.reports),
-        weekly and [weekly, tag("p.aside", key)],
+        (chart_html(charts.forecast_chart(t, results, name)) for name in results.kinds),
+        outlook_tables(t, results),
     )
 
 
@@ -103,7 +108,7 @@ def _transmission(t: Language, results: Results) -> Markup:
         "Unreported infections make this higher than the true risk, and it moves with testing as "
         "well as with severity."
     )
-    if "cases" not in results.reports:
+    if "cases" not in results.kinds:
         fatality = t("Without cases, the data cannot tell fatality: this is mostly the prior.")
     return section(
         t("Transmission over time"),

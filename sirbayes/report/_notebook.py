@@ -3,13 +3,12 @@
 from typing import TYPE_CHECKING
 
 from sirbayes.data import Series
-from sirbayes.report._chart import Chart
 from sirbayes.report._chart_html import chart_html
 from sirbayes.report._html import Content, asset, tag
 from sirbayes.report._language import language
-from sirbayes.report._locality_charts import rt_chart, series_title, series_unit
-from sirbayes.report._palette import VERMILION
-from sirbayes.report._results import Reports, Results
+from sirbayes.report._locality_charts import data_charts, rt_chart
+from sirbayes.report._results import Results
+from sirbayes.report._signals import series_noun
 from sirbayes.report._verdict import verdict
 
 if TYPE_CHECKING:
@@ -32,17 +31,12 @@ def series_html(series: Series) -> str:
     t = language("en")
     facts = [t.span(t.date(series.start), t.date(series.end))]
     facts += [f"population {t.number(series.population)}" if series.population else "no population"]
-    figures = []
-    for name, counts in series.counts.items():
-        chart = Chart(t, series_title(t, name), series_unit(t, name), persons=True)
-        reports = Reports.of(counts, counts, name).kept
-        date, days, rate = reports["date"], reports["days"], reports["rate"]
-        up = rate >= 0
-        chart.add_marks("Reported", date[up], rate[up], lengths=days[up])
-        chart.add_marks("Downward correction", date[~up], rate[~up], VERMILION, doubted=True)
-        figures.append(chart_html(chart, interactive=False))
-        if name != "active":
-            facts.append(f"{t.number(counts.total[-1])} {name}")
+    facts += [
+        f"{t.number(counts.total[-1])} {series_noun(t, name)}"
+        for name, counts in series.counts.items()
+        if counts.kind == "count" and counts.upper is None
+    ]
+    figures = [chart_html(chart, interactive=False) for chart in data_charts(t, series)]
     return _card(series.locality, facts, figures, tag("p.aside", series.reading))
 
 

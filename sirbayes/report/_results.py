@@ -4,49 +4,68 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
+from sirbayes._text import spreadsheet_text
 from sirbayes.data._repair import repair
-from sirbayes.data._series import DAY, Counts
+from sirbayes.data._series import DAY, Counts, SignalKind
 from sirbayes.errors import DataError
+from sirbayes.report._signals import signal_kinds, signal_settings
 
 if TYPE_CHECKING:
     from sirbayes.fits import Fit
     from sirbayes.localities import Run
 
 
+_IN_EVERY_RUN = ("cases", "deaths", "active")  # the signals that observed.csv always holds whole
+
+
 @dataclass(frozen=True)
 class Reports:
-    """One series as daily averages, in tables of `date`, `days` and `rate`, by what befell it."""
+    """One signal in tables of `date`, `days` and `rate`, by what befell each report.
+
+    The rate of a count is its daily average, and that of a censored report is its limit.
+    """
 
     kept: pd.DataFrame
     merged: pd.DataFrame
     left_out: pd.DataFrame
+    censored: pd.DataFrame
 
     @classmethod
-    def of(cls, counts: Counts, used: Counts, name: str) -> Self:
-        given, fitted = (_rates(part, name) for part in (counts, used))
+    def of(cls, counts: Counts, used: Counts) -> Self:
+        given, fitted = _rates(counts), _rates(used)
         is_kept = given["days"][np.searchsorted(given["date"], fitted["date"])] == fitted["days"]
         # Fitted reports do not overlap, so only the next to end can contain a given one.
         following = np.searchsorted(fitted["date"], given["date"])
         starts = np.append(fitted["date"] - fitted["days"] * DAY, np.datetime64("9999-12-31"))
-        is_left_out = given["date"] <= starts[following]
+        is_left_out, is_exact = given["date"] <= starts[following], fitted["is_exact"]
         given_table, fitted_table = pd.DataFrame(given), pd.DataFrame(fitted)
-        return cls(fitted_table[is_kept], fitted_table[~is_kept], given_table[is_left_out])
+        return cls(
+            fitted_table[is_kept & is_exact],
+            fitted_table[~is_kept & is_exact],
+            given_table[is_left_out],
+            fitted_table[~is_exact],
+        )
 
     def since(self, start: np.datetime64) -> "Reports":
-        tables = (self.kept, self.merged, self.left_out)
+        tables = (self.kept, self.merged, self.left_out, self.censored)
         return Reports(*(table[table["date"] >= start] for table in tables))
 
 
-def _rates(counts: Counts, name: str) -> dict[str, np.ndarray]:
-    days = np.ones_like(counts.days) if name == "active" else counts.days
-    dated = days > 0
-    rate = counts.value[dated] / days[dated]
-    return {"date": counts.date[dated], "days": days[dated], "rate": rate}
+def _rates(counts: Counts) -> dict[str, np.ndarray]:
+    upper = np.full_like(counts.value, np.nan) if counts.upper is None else counts.upper
+    rate, days = np.where(np.isfinite(upper), upper, counts.value), counts.days
+    if counts.kind == "count":
+        rate = rate / days.clip(1)
+    else:
+        days = days.clip(1) if counts.kind == "share" else np.ones_like(days)
+    columns = {"date": counts.date, "days": days, "rate": rate, "is_exact": np.isnan(upper)}
+    return {name: column[days > 0] for name, column in columns.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +81,20 @@ class Results:
     forecast: pd.DataFrame
     classical: pd.DataFrame
     pooled: bool = False
+    by_group: pd.DataFrame | None = None
 
     @classmethod
     def of_run(cls, run: "Run", locality: str) -> Self:
         summary, observed = run.summary["localities"][locality], run.observed(locality)
         spec = run.summary["spec"]
-        counts = {name: _counts(observed, name, summary) for name in summary["series"]}
+        kinds = signal_kinds(summary)
+        counts = {
+            name: _counts(observed, name, kind, summary)
+            for name, kind in kinds.items()
+            if name in _IN_EVERY_RUN
+        }
         used, is_faithful = _repaired_again(counts, spec, summary)
-        if not is_faithful:
+        if not is_faithful or len(counts) < len(kinds) or summary.get("censored"):
             with suppress(DataError):  # the rest of the page needs no fit file
                 fit = run.fit(locality)
                 counts, used = fit.data.counts, fit._design.reports
@@ -83,6 +108,7 @@ class Results:
             run.forecast(locality),
             run.classical(locality),
             pooled=bool(run.summary.get("pool")),
+            by_group=_by_group(run.path / "estimates_by_group.csv", locality),
         )
 
     @classmethod
@@ -97,12 +123,18 @@ class Results:
         return np.datetime64(self.summary["end"])
 
     @cached_property
+    def kinds(self) -> dict[str, SignalKind]:
+        """Each fitted signal."""
+        return signal_kinds(self.summary)
+
+    @cached_property
     def reports(self) -> dict[str, Reports]:
-        """Each fitted series."""
+        """Each fitted signal, unless its reports were lost with the fit file."""
         start = np.datetime64(self.summary["start"])
         return {
-            name: Reports.of(self.counts[name], self.used[name], name).since(start)
-            for name in self.summary["series"]
+            name: Reports.of(self.counts[name], self.used[name]).since(start)
+            for name in self.kinds
+            if name in self.used
         }
 
     def past(self, variable: str) -> pd.DataFrame:
@@ -124,7 +156,7 @@ def _repaired_again(
     """Redo the repairs, which is quicker than opening the fit, and say if that gives the same."""
     used, is_faithful = dict(counts), True
     for name, given in counts.items():
-        if spec[name]["repair"]:
+        if signal_settings(spec, name).get("repair", True):
             used[name], notes = repair(given, name)
             stored = [n["text"] for n in summary["data_notes"] if n["series"] == name]
             is_faithful &= stored == [note.text for note in notes]  # rules change between releases
@@ -133,13 +165,13 @@ def _repaired_again(
     return used, is_faithful
 
 
-def _counts(observed: pd.DataFrame, name: str, summary: dict[str, Any]) -> Counts:
+def _counts(observed: pd.DataFrame, name: str, kind: SignalKind, summary: dict[str, Any]) -> Counts:
     """Rebuild reports from observed.csv: each covers the days since the last, less any gap."""
     reported = observed[name].notna().to_numpy()
     date = observed["date"].to_numpy().astype("datetime64[D]")[reported]
     total = observed[name].to_numpy()[reported]
-    if name == "active":
-        return Counts(date, np.ones(len(date)), total)
+    if kind != "count":
+        return Counts(date, np.ones(len(date)), total, kind)
     days = np.diff(date, prepend=date[0]) // DAY
     for note in summary["data_notes"]:
         if note["kind"] == "gap" and note["series"] == name:
@@ -150,3 +182,25 @@ def _counts(observed: pd.DataFrame, name: str, summary: dict[str, Any]) -> Count
     else:
         days[0] = np.median(days[1:6]) if len(days) > 1 else 1
     return Counts(date, days, value)
+
+
+def _by_group(path: Path, locality: str) -> pd.DataFrame | None:
+    """One locality's rows of estimates_by_group.csv, if the run has any."""
+    if not path.exists():
+        return None
+    names = ["locality", "group", "variable"]
+    try:
+        table = pd.read_csv(path, dtype=str, keep_default_na=False)
+        table[names] = table[names].map(_unguarded)
+        table = table.astype({"date": "datetime64[s]", "q05": float, "q50": float, "q95": float})
+        rows = table.loc[table["locality"] == locality, [*names, "date", "q05", "q50", "q95"]]
+    except (OSError, ValueError, KeyError) as error:
+        raise DataError(
+            f"{path} is edited or damaged ({error}). Restore it from a copy, or fit again."
+        ) from None
+    return rows if len(rows) else None
+
+
+def _unguarded(cell: str) -> str:
+    """Take off the apostrophe that keeps a spreadsheet from running a name as a formula."""
+    return cell[1:] if cell[1:] and spreadsheet_text(cell[1:]) == cell else cell

@@ -1,16 +1,21 @@
 """The page of a run folder."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from markupsafe import Markup
 
 from sirbayes._text import file_stem
+from sirbayes.errors import DataError
 from sirbayes.localities import Run, open_run
+from sirbayes.report._assumptions import assumptions_section
+from sirbayes.report._boundaries import Area, match, read_boundaries
 from sirbayes.report._details import detail_page, detailed_localities
 from sirbayes.report._html import Content, heading, section, tag, write_page
 from sirbayes.report._language import Language, language
 from sirbayes.report._locality_page import failure_parts, locality_parts
+from sirbayes.report._map import map_section
 from sirbayes.report._overview import (
     failures_section,
     overview_answer,
@@ -18,40 +23,64 @@ from sirbayes.report._overview import (
     overview_table,
 )
 from sirbayes.report._results import Results
-from sirbayes.report._small_print import assumptions_section
+from sirbayes.report._signals import signal_kinds
 from sirbayes.storage._folder import adding_to
 
 
 def write_report(
-    run_folder: str | os.PathLike[str], lang: str = "en", *, locality: str | None = None
+    run_folder: str | os.PathLike[str],
+    lang: str = "en",
+    *,
+    locality: str | None = None,
+    boundaries: str | os.PathLike[str] | None = None,
 ) -> Path:
     """Write `report.html` into a run folder, from that folder alone, and return its path.
 
     Parameters
     ----------
-    lang : {"en", "pt"}
-        English or Brazilian Portuguese.
+    run_folder : path
+        The `--out` folder of `sirbayes fit`.
+    lang : {"en", "es", "pt"}
+        English, Spanish or Brazilian Portuguese. The translations are machine-made.
     locality : str, optional
         Write this locality's page alone, to a file named after it.
+    boundaries : path, optional
+        A GeoJSON file of the localities' outlines. The page of several localities then has maps.
     """
     t, run = language(lang), open_run(run_folder)
     names = list(run.summary["localities"])
     if locality is not None:
         run._entry(locality)
         names = [locality]
+    areas = [] if boundaries is None else map_areas(boundaries, names)
     file = page_file(locality)
     with adding_to(run.path, [file]) as folder:
         if len(names) == 1:
             title, parts = names[0], _one(t, run, names[0])
         else:
             title = t("{count} localities", count=t.number(len(names)))
-            parts = _many(t, run, title)
+            parts = _many(t, run, title, areas)
         write_page(folder / file, t, f"{title} · {t('Epidemic report')}", parts, _footer(t, run))
     return run.path / file
 
 
 def page_file(locality: str | None) -> str:
     return "report.html" if locality is None else f"report-{file_stem(locality)}.html"
+
+
+def map_areas(boundaries: str | os.PathLike[str], localities: Sequence[str]) -> list[Area]:
+    """Read the boundaries, and refuse them if they would give no map of these localities."""
+    if len(localities) < 2:
+        raise DataError("A map needs several localities, and this report has one. Drop --map.")
+    areas = read_boundaries(boundaries)
+    matching = match(localities, areas)
+    if not matching.areas:
+        held = ", ".join(f"{k}={v!r}" for k, v in list(areas[0].properties.items())[:8])
+        raise DataError(
+            f"No locality, such as {localities[0]!r}, names a boundary of {boundaries}. Give each "
+            f"boundary a property that holds its locality's name. The first has {held or 'none'}."
+        )
+    return areas
 
 
 def detailed_in(run: Run) -> list[str]:
@@ -66,7 +95,7 @@ def _one(t: Language, run: Run, name: str) -> Content:
     return locality_parts(t, Results.of_run(run, name))
 
 
-def _many(t: Language, run: Run, title: str) -> Content:
+def _many(t: Language, run: Run, title: str, areas: list[Area]) -> Content:
     summaries, fitted = run.summary["localities"], run.localities
     results = [Results.of_run(run, name) for name in detailed_in(run)]
     if len(results) == len(fitted):
@@ -77,17 +106,19 @@ def _many(t: Language, run: Run, title: str) -> Content:
             "sirbayes report RUN --locality NAME",
             count=len(results),
         )
+    detailed = {each.locality for each in results}
     last = max((summaries[name]["end"] for name in fitted), default=None)
-    series = list({stream for name in fitted for stream in summaries[name]["series"]})
+    kinds = dict(pair for name in fitted for pair in signal_kinds(summaries[name]).items())
     pooled = bool(run.summary.get("pool"))
     overview = tag(
         "div.overview",
         heading(t("Epidemic report"), title, last and t("Data to {date}", date=t.date(last))),
         overview_answer(t, summaries),
+        map_section(t, summaries, areas, detailed) if areas else None,
         section(
             t("Each locality"),
             tag("p.aside.hint", hint) if fitted else None,
-            overview_table(t, summaries, {each.locality for each in results}),
+            overview_table(t, summaries, detailed),
         ),
         section(
             t("Side by side")
@@ -96,7 +127,7 @@ def _many(t: Language, run: Run, title: str) -> Content:
             overview_figures(t, results),
         ),
         failures_section(t, run.failed),
-        assumptions_section(t, run.summary["spec"], series, pooled=pooled) if fitted else None,
+        assumptions_section(t, run.summary["spec"], kinds, pooled=pooled) if fitted else None,
     )
     details = (detail_page(t, each.locality, locality_parts(t, each)) for each in results)
     return [overview, details]

@@ -1,6 +1,7 @@
 """The charts of a run's page as image files."""
 
 import os
+import re
 from pathlib import Path
 
 from sirbayes._text import file_stem
@@ -27,7 +28,9 @@ def save_run_figures(
         for name in names:
             prefix = f"{file_stem(name)}-" * (len(run.summary["localities"]) > 1)
             for figure, ax in every_figure(t, Results.of_run(run, name)):
-                file = f"figures/{prefix}{figure}.{kind}"
+                # A signal's name is its user's text.
+                stem = figure if re.fullmatch(r"[a-z0-9_-]{1,60}", figure) else file_stem(figure)
+                file = f"figures/{prefix}{stem}.{kind}"
                 save_figure(ax, staging / file, dpi=200)
                 saved.append(run.path / file)
     return saved

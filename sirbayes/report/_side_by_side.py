@@ -111,9 +111,13 @@ def _cells(chart: Chart, frame: Frame) -> Iterator[Markup]:
     return (tag("path", d=path, fill=RT_COLOURS[k]) for k, path in paths.items())
 
 
-def _legend(t: Language) -> Iterator[Markup]:
+def rt_ranges(t: Language) -> list[str]:
+    """What each of `RT_COLOURS` stands for."""
     edges = [t.rounded(edge, 3) for edge in RT_EDGES]
-    labels = [f"< {edges[0]}", *map(t.span, edges, edges[1:]), f"> {edges[-1]}"]
-    for colour, label in zip(RT_COLOURS, labels, strict=True):
+    return [f"< {edges[0]}", *map(t.span, edges, edges[1:]), f"> {edges[-1]}"]
+
+
+def _legend(t: Language) -> Iterator[Markup]:
+    for colour, label in zip(RT_COLOURS, rt_ranges(t), strict=True):
         yield tag("span", tag("i", style=f"background:{colour}"), label)
     yield tag("span", tag("i.period"), t("Provisional"))

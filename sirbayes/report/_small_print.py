@@ -1,4 +1,4 @@
-"""What a result rests on: the repairs to the data, the assumptions and the diagnostics."""
+"""What a result rests on: the repairs to the data, and the diagnostics."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from markupsafe import Markup
 from sirbayes.inference._diagnostics import LEAST_ESS, MOST_KL_PER_PARAMETER, MOST_RHAT
 from sirbayes.report._html import bullets, folded, section, tag
 from sirbayes.report._language import Language
-from sirbayes.report._locality_charts import series_title
+from sirbayes.report._signals import series_title, signal_settings
 from sirbayes.report._table import Cell, table
 from sirbayes.report._verdict import Summary, data_remarks
 
@@ -20,7 +20,7 @@ _LEAST_COVERAGE = 0.8  # of the 90% interval
 def data_section(t: Language, summary: Summary, spec: dict[str, Any]) -> Markup:
     notes = summary["data_notes"]
     actions = Counter(note["action"] for note in notes)
-    is_repaired = all(spec[name]["repair"] for name in summary["series"])
+    is_repaired = all(signal_settings(spec, name).get("repair", True) for name in summary["series"])
     unrepaired = t("Repair was turned off, so backlogs and days without a report may bend Rt.")
     lead = None
     if notes:
@@ -61,75 +61,6 @@ def _note_words(t: Language, note: dict[str, Any]) -> tuple[str, str]:
     return found.get(note["kind"], note["text"]), done.get(note["action"], note["action"])
 
 
-def assumptions_section(
-    t: Language, spec: dict[str, Any], series: list[str], *, pooled: bool = False
-) -> Markup:
-    shared = t(
-        "The localities share a trend in transmission, so those with few counts lean on the others."
-    )
-    settings = "\n".join(_settings(spec))
-    return section(
-        t("What the model assumes"),
-        tag(
-            "p", t("The intervals hold only if these do. They do not allow for their being wrong.")
-        ),
-        bullets([*_assumptions(t, spec, series), *[shared] * pooled]),
-        folded(t("Every setting"), tag("pre", settings)),
-    )
-
-
-def _assumptions(t: Language, spec: dict[str, Any], series: list[str]) -> Iterator[str]:
-    dynamics, transmission = spec["dynamics"], spec["transmission"]
-    yield t(
-        "People stay infectious for {days} days on average. A longer period would usually put Rt "
-        "further from 1.",
-        days=_quantity(t, dynamics["infectious_period"]),
-    )
-    if "e" in dynamics["compartments"]:
-        days = _quantity(t, dynamics["latent_period"])
-        yield t("They become infectious {days} days after being infected.", days=days)
-    if "cases" in series:
-        yield t(
-            "Cases are reported {days} days after infection on average, and {share} of infections "
-            "are ever reported. A change in testing looks like a change in transmission.",
-            days=_quantity(t, spec["cases"]["delay"]["mean"]),
-            share=_quantity(t, spec["cases"]["ascertainment"], percent=True),
-        )
-    if "deaths" in series:
-        days = _quantity(t, spec["deaths"]["delay"]["mean"])
-        yield t("Deaths are reported {days} days after the infectious period ends.", days=days)
-    if transmission["kind"] == "random-walk":
-        days = transmission["step_days"]
-        yield t("Transmission drifts, taking a new direction every {days} days.", days=days)
-    elif transmission["kind"] == "piecewise":
-        yield t("Transmission is constant between change points.")
-    else:
-        yield t("Transmission is constant.")
-    if "immunity_period" in dynamics:
-        days = _quantity(t, dynamics["immunity_period"])
-        yield t("Immunity lasts {days} days on average.", days=days)
-    else:
-        yield t("Nobody is infected twice.")
-    yield t("Everyone mixes evenly: ages, neighbourhoods and vaccination are not told apart.")
-
-
-def _quantity(t: Language, value: float | dict[str, Any], *, percent: bool = False) -> str:
-    if not isinstance(value, dict):
-        return f"{t.rounded(100 * value, 3)}%" if percent else t.rounded(value, 3)
-    centre = value.get("median", value.get("mean"))
-    if centre is None:
-        return t("an estimated share") if percent else t("an estimated number of")
-    return t("about {number} (estimated)", number=_quantity(t, centre, percent=percent))
-
-
-def _settings(content: dict[str, Any], prefix: str = "") -> Iterator[str]:
-    for key, value in content.items():
-        if isinstance(value, dict):
-            yield from _settings(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key} = {str(value).lower() if isinstance(value, bool) else value}"
-
-
 def diagnostics_section(t: Language, summary: Summary) -> Markup:
     checks = summary["diagnostics"]
     rows: list[list[Cell | str]] = [
@@ -143,13 +74,17 @@ def diagnostics_section(t: Language, summary: Summary) -> Markup:
     ]
     if checks["method"] == "laplace":
         method = t(
-            "The intervals come from the Laplace approximation, which is quick and has no chains, "
-            "so no R-hat. Before a close decision, confirm with --method nuts."
+            "The intervals come from a quick method, the Laplace approximation. Before a close "
+            "decision, confirm them with the full method: --method nuts."
         )
         advice = t("Fit again with --method nuts.")
     else:
         draws = t.number(checks["draws"])
-        method = t("The intervals come from {draws} draws by the NUTS sampler.", draws=draws)
+        method = t(
+            "The intervals summarise {draws} epidemics that could have given these data, found by "
+            "the NUTS sampler. The first three checks are of that search.",
+            draws=draws,
+        )
         advice = t(
             "Check the data with sirbayes inspect; then try a later --start, fewer change points, "
             "or numbers in place of wide priors."
@@ -179,7 +114,7 @@ def _checks(t: Language, summary: Summary) -> Iterator[tuple[str, str, str, bool
         found, error = checks["mode_found"], checks["laplace_kl"]
         yield t("The best fit was found"), t("yes") if found else t("no"), t("yes"), found
         yield (
-            t("Error of the approximation (nats a parameter)"),
+            t("Error of the quick method (0 is exact)"),
             t.rounded(error),
             f"≤ {t.number(MOST_KL_PER_PARAMETER, 2)}",
             error <= MOST_KL_PER_PARAMETER,
@@ -187,10 +122,20 @@ def _checks(t: Language, summary: Summary) -> Iterator[tuple[str, str, str, bool
     else:
         rhat, size, divergences = (checks[k] for k in ("rhat_max", "ess_bulk_min", "divergences"))
         most = f"≤ {t.number(MOST_RHAT, 2)}"
-        yield t("The chains agree (largest R-hat)"), t.number(rhat, 3), most, rhat <= MOST_RHAT
+        yield (
+            t("Separate searches agree (largest R-hat)"),
+            t.number(rhat, 3),
+            most,
+            rhat <= MOST_RHAT,
+        )
         least = f"≥ {t.number(LEAST_ESS)}"
-        yield t("Effective draws (smallest bulk ESS)"), t.number(size), least, size >= LEAST_ESS
-        yield t("Divergences"), t.number(divergences), "0", not divergences
+        yield (
+            t("Enough independent draws (smallest bulk ESS)"),
+            t.number(size),
+            least,
+            size >= LEAST_ESS,
+        )
+        yield t("Failed steps (divergences)"), t.number(divergences), "0", not divergences
     for name, coverage in summary["predictive_coverage"].items():
         yield (
             t("{series}: reports inside the 90% band", series=series_title(t, name)),

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from sirbayes.errors import OutputError
+from sirbayes.report._fonts import make_legible
 from sirbayes.report._palette import GREY, INK, PALETTE
 from sirbayes.storage._output import atomic_file
 
@@ -125,6 +126,7 @@ def save_figure(figure: Figure | Axes, path: str | os.PathLike[str], *, dpi: int
         raise OutputError(f"Cannot write the figure {path}. End its name in .png, .svg or .pdf.")
     whole = figure.get_figure(root=True)
     assert whole is not None
+    make_legible(whole, Path(path).name)
     undated = {"png": None, "svg": {"Date": None}, "pdf": {"CreationDate": None}}[kind]
     with atomic_file(path) as temporary:
         whole.savefig(temporary, format=kind, dpi=dpi, metadata=undated)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from markupsafe import Markup
@@ -13,7 +14,7 @@ from sirbayes.report._language import MISSING, Language
 SURE, LIKELY = 0.95, 0.8  # probabilities at which the trend is stated, and is called probable
 
 # Warnings that only say what was fitted. Any other kind, known or not, goes above the charts.
-_ABOUT_DATA = ("late-start", "cases-unused", "deaths-unused", "active-unused")
+_ABOUT_DATA = ("late-start", "-unused")  # by their endings
 
 type Summary = dict[str, Any]
 
@@ -34,6 +35,12 @@ def trend(summary: Summary) -> str:
     return direction if max(chance, 1 - chance) >= SURE else f"probably-{direction}"
 
 
+def chart_flag(t: Language, summary: Summary) -> str:
+    """A figure gets copied out of its report, so it carries its own warning."""
+    tone, label, _ = trend_words(t)[trend(summary)]
+    return label if tone == "unreliable" else ""
+
+
 def has_current_rt(summary: Summary) -> bool:
     """Whether the latest Rt says more than the prior, and comes from a sound fit."""
     return trend(summary) not in ("failed", *DOUBTS)
@@ -41,7 +48,7 @@ def has_current_rt(summary: Summary) -> bool:
 
 def trend_words(t: Language) -> dict[str, tuple[str, str, str]]:
     """Each trend's tone, label in a table and headline, from growing to failed."""
-    return {
+    words = {
         "growing": ("growing", t("Growing"), t("Infections are growing")),
         "probably-growing": (
             "growing",
@@ -92,6 +99,8 @@ def trend_words(t: Language) -> dict[str, tuple[str, str, str]]:
         ),
         "failed": ("unreliable", t("Failed"), t("The model could not be fitted")),
     }
+    unworded = ("unclear", t("In doubt"), t("The trend cannot be told: see the reasons below"))
+    return words | {kind: unworded for kind in DOUBTS if kind not in words}
 
 
 def verdict(t: Language, summary: Summary, outlook: str | None = None) -> list[Markup]:
@@ -100,7 +109,7 @@ def verdict(t: Language, summary: Summary, outlook: str | None = None) -> list[M
     tone, _, headline = trend_words(t)[state]
     rt, growth = current["rt"], current["growth_rate"]
     chance = t.chance(current["probability_rt_above_1"])
-    reasons = [w for w in summary["warnings"] if w["kind"] not in _ABOUT_DATA]
+    reasons = [w for w in summary["warnings"] if not w["kind"].endswith(_ABOUT_DATA)]
     doubts = [warning_text(t, summary, warning) for warning in reasons]
     if tone == "unreliable":
         return [answer(tone, headline, *doubts)]
@@ -119,17 +128,28 @@ def verdict(t: Language, summary: Summary, outlook: str | None = None) -> list[M
     figures = [
         (t("Rt on {date}", date=t.date(current["date"])), t.number(rt["q50"], 2), interval(t, rt)),
         (t("Chance of growth"), chance, t("that Rt is above 1")),
-        (t("Infections in a week"), weekly_change(t, growth["q50"]), weekly_interval(t, growth)),
+        (t("Change in a week"), weekly_change(t, growth["q50"]), weekly_interval(t, growth)),
     ]
     if tone != "unclear":
         figures.append((pace, _days(t, growth["q50"]), _pace_interval(t, growth)))
+    whole = list(_whole_outbreak(t, summary))
     if state in DOUBTS:
-        return [answer(tone, headline, outlook), notice(t("Read with care"), doubts)]
+        doubted = [answer(tone, headline, outlook), notice(t("Read with care"), doubts)]
+        return doubted + [key_figures(whole)] * bool(whole)
     return [
         answer(tone, headline, now, outlook),
         notice(t("Read with care"), doubts),
-        key_figures(figures),
+        key_figures(figures + whole),
     ]
+
+
+def _whole_outbreak(t: Language, summary: Summary) -> Iterator[tuple[str, str, str]]:
+    """The figures that stand even when the latest days are in doubt."""
+    if r0 := summary.get("r0"):
+        yield t("R0, with nobody immune"), t.number(r0["q50"], 2), interval(t, r0)
+    if attack := summary.get("attack_rate"):
+        median, low, high = (f"{t.rounded(100 * attack[q])}%" for q in ("q50", "q05", "q95"))
+        yield t("Infected so far"), median, t("90%: {low} to {high}", low=low, high=high)
 
 
 def interval(t: Language, band: dict[str, float], decimals: int = 2) -> str:
@@ -158,12 +178,13 @@ def _days(t: Language, growth: float) -> str:
 def _pace_interval(t: Language, growth: dict[str, float]) -> str:
     slow, fast = (growth["q05"], growth["q95"])[:: 1 if growth["q50"] > 0 else -1]
     if slow * fast <= 0:
-        return t("90%: {low} or more, or never", low=_days(t, fast))
+        return t("very likely no less than {days}; it may be much longer", days=_days(t, fast))
     return t("90%: {low} to {high}", low=t.rounded(math.log(2) / abs(fast)), high=_days(t, slow))
 
 
 def data_remarks(t: Language, summary: Summary) -> list[str]:
-    return [warning_text(t, summary, w) for w in summary["warnings"] if w["kind"] in _ABOUT_DATA]
+    remarks = (w for w in summary["warnings"] if w["kind"].endswith(_ABOUT_DATA))
+    return [warning_text(t, summary, warning) for warning in remarks]
 
 
 def warning_text(t: Language, summary: Summary, warning: dict[str, str]) -> str:

@@ -24,11 +24,13 @@ def blanks(sentence):
     return {name for _, name, _, _ in string.Formatter().parse(sentence) if name}
 
 
-def test_every_sentence_is_translated_with_the_same_blanks():
-    sentences = set(sentences_in_the_code())
+@pytest.mark.parametrize("code", ["es", "pt"])
+def test_every_sentence_is_translated_with_the_same_blanks(code):
+    sentences, t = set(sentences_in_the_code()), language(code)
     assert "Infections are growing" in sentences
-    assert sentences - PORTUGUESE.sentences.keys() == set()
-    assert [text for text in sentences if blanks(text) != blanks(PORTUGUESE(text))] == []
+    assert sentences - t.sentences.keys() == set()
+    assert [text for text in sentences if blanks(text) != blanks(t(text))] == []
+    assert t.sentences.keys() == PORTUGUESE.sentences.keys()
 
 
 @pytest.mark.parametrize(
@@ -54,5 +56,5 @@ def test_numbers_and_dates(method, arguments, english, portuguese):
 
 
 def test_an_unknown_language_names_the_known_ones():
-    with pytest.raises(sb.ModelError, match="use en or pt"):
+    with pytest.raises(sb.ModelError, match="use en, es or pt"):
         language("fr")

@@ -57,6 +57,14 @@ def test_portuguese_has_its_own_dates_and_numbers(one_run):
     assert "Represados: 50.000 em um só registro Descartado" in text
 
 
+def test_spanish_has_its_own_dates_and_numbers_and_says_that_a_machine_made_it(one_run):
+    text = text_of(one_run, "es")
+    assert "Datos del 4 ene 2021 al 13 abr 2021 · 5 000 000 habitantes" in text
+    assert "Las infecciones disminuyen" in text
+    assert "traducción automática" in text
+    assert "by machine" not in text_of(one_run)
+
+
 @pytest.mark.parametrize(
     ("chance", "kinds", "expected"),
     [
@@ -200,7 +208,7 @@ def test_the_page_needs_neither_matplotlib_nor_compiled_code(one_run):
     assert not {"matplotlib", "numba", "xarray"} & set(loaded)
 
 
-@pytest.mark.parametrize("lang", ["en", "pt"])
+@pytest.mark.parametrize("lang", ["en", "es", "pt"])
 def test_a_publishers_file_gives_a_whole_page(real_data, tmp_path, lang):
     data = sb.read(real_data / "raw" / "brasilio_caso.csv", locality="Aracaju")
     text = text_of(sb.fit_many([data], out=tmp_path, method="laplace", seed=1).path, lang)

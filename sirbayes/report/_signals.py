@@ -1,0 +1,74 @@
+"""How a signal of any name and kind is titled, drawn and printed."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sirbayes.data._series import SignalKind
+from sirbayes.report._chart import Chart
+from sirbayes.report._language import Language
+
+
+def signal_kinds(summary: Mapping[str, Any]) -> dict[str, SignalKind]:
+    """The kind of each fitted signal. Runs from before kinds were recorded had only these."""
+    recorded = {"active": "occupancy"} | summary.get("signal_kinds", {})
+    return {name: recorded.get(name, "count") for name in summary["series"]}
+
+
+def signal_settings(spec: Mapping[str, Any], name: str) -> Mapping[str, Any]:
+    """A signal's section of the model file, which may be empty."""
+    own = spec.get("signals", {}).get(name)
+    return spec.get(name, {}) if own is None else own
+
+
+def _usual_titles(t: Language) -> dict[str, str]:
+    return {
+        "cases": t("Cases"),
+        "deaths": t("Deaths"),
+        "active": t("Active cases"),
+        "admissions": t("Hospital admissions"),
+        "in_hospital": t("People in hospital"),
+        "in_icu": t("People in intensive care"),
+        "wastewater": t("Wastewater"),
+        "positive": t("Share testing positive"),
+        "imported": t("Imported cases"),
+        "infections": t("Infections"),
+    }
+
+
+def series_title(t: Language, name: str) -> str:
+    """A usual signal's title. Any other keeps the name that its user gave it."""
+    return _usual_titles(t).get(name, name)
+
+
+def series_noun(t: Language, name: str) -> str:
+    """The title as it is written inside a sentence."""
+    title = _usual_titles(t).get(name)
+    return title.lower() if title else name
+
+
+def signal_chart(t: Language, name: str, kind: SignalKind, flag: str = "") -> Chart:
+    """An empty chart with the signal's title, unit and kind of axis."""
+    unit = {
+        "count": t("per day, by date of report"),
+        "occupancy": t("people"),
+        "concentration": t("concentration, in the unit of the data"),
+        "share": t("share of those tested"),
+    }[kind]
+    is_people = kind in ("count", "occupancy")
+    return Chart(
+        t, series_title(t, name), unit, percent=kind == "share", persons=is_people, flag=flag
+    )
+
+
+def estimate_text(t: Language, value: float, kind: SignalKind) -> str:
+    """An estimate of a signal, to two significant digits."""
+    if kind == "share":
+        return f"{t.rounded(100 * value)}%"
+    return t.rounded(value if kind == "concentration" else round(value))
+
+
+def reported_text(t: Language, value: float, kind: SignalKind) -> str:
+    """A reported value. People are counted exactly."""
+    if kind in ("count", "occupancy") or value != value:
+        return t.number(value)
+    return estimate_text(t, value, kind)
