@@ -1,4 +1,4 @@
-"""The Dask side of `map_tasks`: a client, and a bounded number of tasks in flight."""
+"""The cluster side of `map_tasks`: a Dask client, and a bounded number of tasks in flight."""
 
 import itertools
 import logging
@@ -8,12 +8,11 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import cloudpickle
-import dask.config
-from distributed import Client, Future, KilledWorker, LocalCluster
+from distributed import Client, Future, KilledWorker
 
 from sirbayes._task_process import run_task, stop_job
 from sirbayes._workers import Failure, Workers, code_version
@@ -23,20 +22,6 @@ _IN_FLIGHT_PER_THREAD = 3
 _CONNECT_SECONDS = 10
 _RECOUNT_SECONDS = 5  # workers may join and leave a cluster at any time
 _RESUME = "Repeat the command to go on from what has finished."
-
-# The local scheduler shares this process, and only passes bytes to the task processes.
-_LOCAL_CONFIG = {
-    "distributed.admin.system-monitor.interval": "10s",
-    "distributed.admin.system-monitor.gil.enabled": False,
-    "distributed.admin.tick.interval": "1s",
-    "distributed.admin.tick.limit": "1h",
-    "distributed.admin.large-graph-warning-threshold": "1GB",
-    "distributed.scheduler.http.routes": [],
-    "distributed.scheduler.work-stealing": False,
-    "distributed.scheduler.worker-ttl": None,  # a laptop may sleep
-    "distributed.worker.http.routes": [],
-    "distributed.worker.profile.enabled": False,
-}
 
 _log = logging.getLogger("sirbayes")
 
@@ -51,7 +36,7 @@ def map_on_dask(
     job, own_version, numbers = uuid.uuid4().hex, code_version(), itertools.count()
     labels: dict[Future, Any] = {}
     finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
-    with _client(workers, job) as client:
+    with _client(str(workers.scheduler), job) as client:
         threads = _ThreadCount(client, workers)
         while True:
             room = max(_IN_FLIGHT_PER_THREAD * threads.now() - len(labels), 0)
@@ -98,8 +83,6 @@ class _ThreadCount:
 
     def now(self) -> int:
         scheduler, now = self._workers.scheduler, time.monotonic()
-        if scheduler is None:
-            return self._workers.local_count
         if now - self._counted_at >= _RECOUNT_SECONDS:
             try:
                 count = sum(self._client.nthreads().values())
@@ -116,27 +99,13 @@ class _ThreadCount:
 
 
 @contextmanager
-def _client(workers: Workers, job: str) -> Iterator[Client]:
-    with ExitStack() as stack:
-        if workers.scheduler is None:
-            stack.enter_context(dask.config.set(_LOCAL_CONFIG))
-            cluster = LocalCluster(
-                n_workers=1,
-                threads_per_worker=workers.local_count,
-                processes=False,  # each thread starts its own; see _task_process
-                host="127.0.0.1",
-                protocol="tcp://",  # inproc would look up this machine's outward address
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-            )
-            client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
-            stack.callback(stop_job, job)
-        else:
-            client = stack.enter_context(_connect(workers.scheduler))
-            stack.callback(_stop_on_cluster, client, job)
-        yield client
+def _client(address: str, job: str) -> Iterator[Client]:
+    with _connect(address) as client:
+        try:
+            yield client
+        finally:
+            with suppress(Exception):  # if the cluster is gone, so are its children
+                client.run(stop_job, job, on_error="ignore")
 
 
 def _connect(address: str) -> Client:
@@ -147,8 +116,3 @@ def _connect(address: str) -> Client:
             f"Cannot reach a Dask scheduler at {address} ({error}). Give the address that "
             "`dask scheduler` prints, or leave --scheduler out to use this machine."
         ) from None
-
-
-def _stop_on_cluster(client: Client, job: str) -> None:
-    with suppress(Exception):  # if the cluster is gone, so are its children
-        client.run(stop_job, job, on_error="ignore")

@@ -1,4 +1,4 @@
-"""The process in which a Dask worker's thread runs its tasks.
+"""The process in which a worker thread, here or on a Dask cluster, runs its tasks.
 
 A thread cannot be stopped, and compiled code that crashes takes its whole process down. So each
 thread hands its tasks to a child that it keeps: a crash or a stall is pinned on the right task,
@@ -34,7 +34,7 @@ _changing = threading.Lock()
 
 
 def run_task(job: str, wanted_version: str, call: bytes, time_limit: float) -> bytes:
-    """Return the pickled result of a pickled (function, task). Runs on a Dask worker."""
+    """Return the pickled result of a pickled (function, task). Runs in a worker thread."""
     if code_version() != wanted_version:
         raise FitError(f"it has sirbayes {code_version()}, not {wanted_version}")
     # A second try tells a task that crashes from a process that something else killed.
@@ -73,7 +73,8 @@ def _child(job: str) -> "subprocess.Popen[bytes] | None":
         if key not in _children or _children[key].poll() is not None:
             with _interrupts_blocked():
                 _children[key] = subprocess.Popen(
-                    [sys.executable, "-c", _START, str(os.getpid()), *map(str, sys.path)],
+                    # -P: others may be able to put a signal.py in the current folder.
+                    [sys.executable, "-P", "-c", _START, str(os.getpid()), *map(str, sys.path)],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     env=os.environ | _ONE_THREAD,

@@ -71,9 +71,9 @@ class Workers:
         return self.count or available_cores()
 
     def stay_in_process(self, seconds: float) -> bool:
-        """Whether this much work is done sooner, or can only be done, without any worker."""
+        """Whether this much work is done sooner without any worker."""
         too_little = self.count is None and seconds < _WORTH_STARTING
-        return self.scheduler is None and (self.local_count == 1 or too_little or _dask_is_broken())
+        return self.scheduler is None and (self.local_count == 1 or too_little)
 
 
 @dataclass(frozen=True)
@@ -102,6 +102,11 @@ def map_tasks[K, T, R](
     if workers.stay_in_process(seconds):
         for label, task in tasks:
             yield label, attempt(function, task)
+        return
+    if workers.scheduler is None:
+        from sirbayes._local_workers import map_locally
+
+        yield from map_locally(function, iter(tasks), workers)
         return
     if _dask_is_broken():
         raise FitError(

@@ -4,6 +4,7 @@ import signal
 import time
 from contextlib import closing
 
+import distributed.utils
 import psutil
 import pytest
 
@@ -41,15 +42,16 @@ def test_a_task_that_raises_crashes_or_stalls_costs_only_itself(tmp_path):
         assert threads == "1" and not psutil.pid_exists(pid)
 
 
-def test_tasks_are_drawn_only_as_needed_and_every_socket_is_on_loopback():
+def test_tasks_are_drawn_only_as_needed_and_no_port_is_opened():
     drawn = []
     endless = ((drawn.append(n) or n, n) for n in range(10**9))
-    before = set(psutil.Process().net_connections())
+    before = set(psutil.Process().net_connections("all"))
     with closing(map_tasks(lambda _: os.getpid(), endless, Workers(2), seconds=1e9)) as results:
         pids = {next(results)[1] for _ in range(10)}
-        opened = set(psutil.Process().net_connections()) - before
+        family = [psutil.Process(), *map(psutil.Process, pids)]
+        opened = {found for each in family for found in each.net_connections("all")} - before
     assert len(drawn) <= 10 + 6
-    assert {connection.laddr.ip for connection in opened} == {"127.0.0.1"}
+    assert not opened
     assert not any(map(psutil.pid_exists, pids))
 
 
@@ -63,12 +65,18 @@ def test_a_fork_of_a_process_that_used_dask_does_not_hang():
         with pytest.raises(FitError, match="spawn"):
             use(Workers(scheduler="not an address"))
 
+    distributed.utils._offload_executor.submit(int).result()  # as any client would
     use(Workers(2))
     child = multiprocessing.get_context("fork").Process(target=in_the_fork, daemon=True)
     child.start()
     child.join(60)
     assert child.exitcode == 0
-    assert not Workers(2).stay_in_process(1e9)
+
+
+def test_workers_import_nothing_from_the_current_folder(tmp_path, monkeypatch):
+    (tmp_path / "signal.py").write_text("raise SystemExit(1)")
+    monkeypatch.chdir(tmp_path)
+    assert dict(map_tasks(abs, [("a", -1)], Workers(2), seconds=1e9)) == {"a": 1}
 
 
 @pytest.mark.parametrize(("workers", "seconds"), [(Workers(1), 1e9), (Workers(), 1)])

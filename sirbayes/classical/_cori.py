@@ -7,7 +7,6 @@ import numpy as np
 
 from sirbayes.classical._daily import Daily, trailing_sum
 from sirbayes.classical._method import (
-    Events,
     Findings,
     Inputs,
     NonNegative,
@@ -70,7 +69,7 @@ def cori(
     window: Window = 7,
     prior_mean: Positive = PRIOR_MEAN,
     prior_sd: Positive = PRIOR_SD,
-    target: Events | None = None,
+    target: str | None = None,
 ) -> Findings:
     """Rt with a gamma posterior for each sliding window (Cori et al., EpiEstim)."""
     from scipy.special import gammaincinv

@@ -65,7 +65,10 @@ class Daily:
 
 
 def as_daily(counts: Counts) -> Daily:
-    """Lay reports of new cases or deaths out on consecutive days."""
+    """Lay reports of new counts out on consecutive days. A range counts as its middle."""
+    if counts.upper is not None:
+        middle = (counts.value + counts.upper) / 2
+        counts = replace(counts, value=np.where(np.isfinite(middle), middle, counts.value))
     covered, spread = replace(counts, days=np.maximum(counts.days, 1))._by_day()
     date = np.arange(covered[0], covered[-1] + DAY, DAY)
     missing, new = ~np.isin(date, covered), np.zeros(len(date))

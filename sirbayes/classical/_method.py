@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -20,10 +20,10 @@ Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Dates = Sequence[dt.date]
-Events = Literal["cases", "deaths"]
 
 # So many people that none of the methods can see them being depleted.
 UNLIMITED_POPULATION = 1e18
+_HAVE_FLAGS = ("cases", "deaths", "active")
 
 
 @dataclass(frozen=True)
@@ -57,20 +57,36 @@ class Inputs:
         return np.ones(len(date), bool) if self.start is None else date >= self.start
 
     def counts(self, name: str) -> Counts:
-        if name not in self.series.counts:
+        held = self.series.counts
+        if name not in held:
+            flag = f"--{name}-column" if name in _HAVE_FLAGS else f"--signal {name}=COLUMN"
             raise DataError(
                 f"This method needs {'active cases' if name == 'active' else name}, but the data "
-                f"have only {' and '.join(self.series.counts)}. Name the column with "
-                f"--{name}-column, or choose another --method."
+                f"have only {' and '.join(held)}. Name the column with {flag}, or choose another "
+                "--method."
             )
-        return self.series.counts[name]
+        if held[name].kind not in ("count", "occupancy"):
+            raise DataError(
+                f"The classical methods need persons, and {name} is a {held[name].kind}. Choose "
+                "another --target, or use `sirbayes fit`."
+            )
+        return held[name]
 
     def events(self, target: str | None) -> str:
-        """Return which new counts to use: those asked for, or else cases, or else deaths."""
-        if target is None and self.series.cases is None and self.series.deaths is not None:
-            self.note("There are no cases, so deaths are used. They lag infections by weeks.")
-            return "deaths"
-        return target or "cases"
+        """Return which new counts to use: those asked for, or else cases, or else the timeliest."""
+        held = self.series.counts
+        if target in held and held[target].kind == "occupancy":
+            raise DataError(
+                f"This method needs new counts, but {target} counts those present on each day. "
+                "Choose another --target."
+            )
+        others = [name for name in held if held[name].kind == "count" and name != "imported"]
+        if target is not None or "cases" in held or not others:
+            return target or "cases"
+        name = min(others, key=lambda name: name == "deaths")
+        lag = "weeks" if name == "deaths" else "days or weeks"
+        self.note(f"There are no cases, so {name} are used. They lag infections by {lag}.")
+        return name
 
     def daily(self, name: str = "cases") -> Daily:
         counts = self.counts(name)
@@ -80,6 +96,12 @@ class Inputs:
             f"Cumulative {name} are revised downward",
             "The counts are used as reported, which distorts the estimates nearby.",
         )
+        if counts.upper is not None:
+            self.note_days(
+                counts.date[np.isfinite(counts.upper)],
+                f"A report of {name} is a range, such as <5,",
+                "The middle of each range is used.",
+            )
         self.note_days(
             counts.date[counts.days > 1],
             f"A report of {name} covers several days",

@@ -1,7 +1,5 @@
 """Removals worked out from prevalence, and the reduced SIR equation fitted to them."""
 
-from typing import Literal
-
 import numpy as np
 
 from sirbayes.classical._daily import on_dates
@@ -41,7 +39,7 @@ def reduced_ode(
     *,
     infectious_period: Positive | None = None,
     monotone: bool = False,
-    target: Literal["removed", "cases", "deaths"] | None = None,
+    target: str | None = None,
 ) -> Findings:
     """Fit the one-equation form of SIR to cumulative removals (Meira & Telch)."""
     if target == "removed" or (target is None and inputs.series.active and inputs.series.cases):

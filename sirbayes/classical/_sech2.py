@@ -20,13 +20,14 @@ _ONE_WAVE = "Keep to one wave that has passed its peak, with --start and --end"
 def sech2(
     inputs: Inputs,
     *,
-    target: Literal["cases", "deaths", "active"] | None = None,
+    target: str | None = None,
     solver: Solver = "trust-region",
     guess: tuple[float, float, float] | None = None,
 ) -> Findings:
-    """Fit A·sech²(pt + q) to daily cases, deaths and active cases (Meira & Telch)."""
+    """Fit A·sech²(pt + q) to each signal that counts persons (Meira & Telch)."""
     series = inputs.series.between(inputs.start)
-    names = [target] if target else list(series.counts)
+    persons = [name for name, one in series.counts.items() if one.kind in ("count", "occupancy")]
+    names = [target] if target else persons or list(series.counts)
     if guess and len(names) > 1:
         raise ModelError("A --guess is for one curve. Choose it with --target.")
     if solver == "printed":
@@ -39,7 +40,8 @@ def sech2(
     failures = []
     for name in names:
         counts = Inputs(series).counts(name)
-        days = np.ones_like(counts.days) if name == "active" else counts.days
+        is_new = counts.kind == "count"
+        days = counts.days if is_new else np.ones_like(counts.days)
         on, days, value = counts.date[days > 0], days[days > 0], counts.value[days > 0]
         time, height = (on - date[0]).astype(np.int64) - (days - 1) / 2, value / days
         try:
@@ -60,12 +62,12 @@ def sech2(
                 f"The curve explains under {_LEAST_EXPLAINED:.0%} of the variation in {name}. "
                 "Look for a second wave or a backlog in the figure."
             )
-        label = name if name == "active" else f"new_{name}"
+        label = f"new_{name}" if is_new else name
         columns[label] = on_dates(height, on, date)
         columns[f"fitted_{label}"] = curve.daily(day)
         found = {"p": curve.rate, "q": curve.phase, "A": curve.height, "peak_day": curve.peak_day}
         found |= {"squared_error": squared_error, "iterations": steps}
-        if name != "active":
+        if is_new:
             before = float(counts.value[counts.days == 0].sum())
             # Day 0 ends the first report, whose earlier days belong in the total too.
             before -= float(curve.cumulative(min(time[0] - (days[0] - 1) / 2, 0)))

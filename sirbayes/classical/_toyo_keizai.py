@@ -3,7 +3,7 @@
 import numpy as np
 
 from sirbayes.classical._daily import Daily, ratio, shifted
-from sirbayes.classical._method import Events, Findings, Inputs, Period, Window
+from sirbayes.classical._method import Findings, Inputs, Period, Window
 
 
 def toyo_keizai_rt(daily: Daily, generation_time: float, window: int = 7) -> np.ndarray:
@@ -22,7 +22,7 @@ def toyo_keizai(
     *,
     generation_time: Period = 5.0,
     window: Window = 7,
-    target: Events | None = None,
+    target: str | None = None,
 ) -> Findings:
     """Rt from the ratio of one week's count to the last (Carvalho et al.)."""
     daily = inputs.daily(inputs.events(target))

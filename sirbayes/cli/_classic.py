@@ -37,7 +37,7 @@ _SETTINGS = {
     ),
     "window": _flag("Days to sum or smooth over (7).", int, "DAYS"),
     "horizon": _flag("Days ahead, in chen-forecast (28), sirm-kappa and r0-trend.", int, "DAYS"),
-    "target": _flag("Which counts to use.", ["cases", "deaths", "active", "removed"]),
+    "target": _flag("Which counts to use, such as deaths, admissions or removed.", str, "NAME"),
     "generation_time": _flag("Its mean, in toyo-keizai (5) and cori.", metavar="DAYS"),
     "generation_sd": _flag("cori: its standard deviation.", metavar="DAYS"),
     "prior_mean": _flag("cori: of Rt (5)."),

@@ -1,9 +1,12 @@
 """Results go to standard output; progress and warnings go to standard error."""
 
+import codecs
+import io
 import signal
 import sys
 import threading
 import time
+import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -15,6 +18,8 @@ from sirbayes.errors import SirbayesError
 
 EXIT_BAD_INPUT = 2
 EXIT_UNRELIABLE = 3
+
+_PLAIN = {"≤": "<=", "≥": ">=", "±": "+/-", "→": "->", "…": "...", "²": "^2", "−": "-", "×": "x"}
 
 _stopping = threading.Event()
 
@@ -29,6 +34,28 @@ language_option = click.option(
 
 def say(text: str = "") -> None:
     click.echo(terminal_text(text))
+
+
+def print_file(text: str) -> None:
+    """Print lines of a table or a model file: in UTF-8, whatever the output's own encoding."""
+    click.echo(terminal_text(text).encode(errors="backslashreplace"))
+
+
+def spell_out_unencodable() -> None:
+    """Make output that is not UTF-8, as on Windows, show β as beta and escape what has no name."""
+    codecs.register_error("sirbayes", _spelled_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="sirbayes")
+
+
+def _spelled_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    name = unicodedata.name(character, "")
+    if name.startswith("GREEK SMALL LETTER "):
+        return name.split()[3].lower(), error.start + 1
+    return _PLAIN.get(character, ascii(character)[1:-1]), error.start + 1
 
 
 def tell(text: str) -> None:

@@ -14,7 +14,7 @@ from typing import Any
 
 import click
 
-from sirbayes.cli._console import EXIT_BAD_INPUT, stopping_on_signals, tell
+from sirbayes.cli._console import EXIT_BAD_INPUT, spell_out_unencodable, stopping_on_signals, tell
 from sirbayes.errors import SirbayesError, SirbayesWarning
 
 # Each is `command` in the module cli/_<name>.py.
@@ -60,6 +60,7 @@ def _library_messages_shown() -> Iterator[None]:
 class _Commands(click.Group):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         """Run as a program. Most objects come from imports, and last until it ends."""
+        spell_out_unencodable()
         gc.set_threshold(100_000)
         try:
             return super().__call__(*args, **kwargs)

@@ -2,7 +2,7 @@
 
 import click
 
-from sirbayes.cli._console import say
+from sirbayes.cli._console import print_file, say
 
 
 @click.command("models", short_help="List the ready-made models, scenarios and simulations.")
@@ -27,7 +27,7 @@ def command(name: str | None) -> None:
                 f"There is no ready-made file called {name!r}.{did_you_mean(name, files)} "
                 "`sirbayes models` lists them."
             )
-        say(files[name].read_text(encoding="utf-8").rstrip("\n"))
+        print_file(files[name].read_text(encoding="utf-8").rstrip("\n"))
         return
     models = "Models, for `sirbayes fit DATA --model NAME`:"
     scenarios = "Scenarios, for `sirbayes forecast RUN --scenario NAME`:"

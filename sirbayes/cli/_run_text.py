@@ -57,17 +57,24 @@ def _show_one(run: "Run", locality: str) -> None:
     for warning in entry["warnings"]:
         tell(f"Warning: {warning['text']}")
     say(describe(locality, entry))
-    ahead = run.forecast(locality)
+    ahead, reported = run.forecast(locality), run.observed(locality).columns
     for stream in entry["series"]:
         if weeks := entry["weekly_forecast"].get(stream):
             last, what = weeks[-1], f"{stream} in the week to"
         else:
-            last = ahead[ahead["variable"] == stream].iloc[-1]
-            what = "active cases on" if stream == "active" else f"new {stream} on"
-        say(
-            f"  Forecast of {what} {str(last['date'])[:10]}: {last['q50']:,.0f} "
-            f"(90% interval {last['q05']:,.0f} to {last['q95']:,.0f})"
-        )
+            days = ahead[ahead["variable"] == stream]
+            if days.empty:
+                continue
+            last, name = days.iloc[-1], "active cases" if stream == "active" else stream
+            what = f"{'new ' * (f'new_{stream}' in reported)}{name} on"
+        middle, low, high = (_amount(last[key]) for key in ("q50", "q05", "q95"))
+        date = str(last["date"])[:10]
+        say(f"  Forecast of {what} {date}: {middle} (90% interval {low} to {high})")
+
+
+def _amount(value: float) -> str:
+    """Persons are whole, but a share or a concentration may be far below 1."""
+    return f"{value:.2g}" if 0 < value < 1 else f"{value:,.0f}"
 
 
 def _show_many(run: "Run") -> None:

@@ -77,13 +77,15 @@ def command(
 
 
 def _settings(assignments: tuple[str, ...]) -> dict[str, Any]:
+    from sirbayes.storage._toml_files import parse_toml
+
     settings: dict[str, Any] = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not (key and equals):
             raise click.UsageError(f"--set {assignment} is not KEY=VALUE, as in --set days=90.")
         try:
-            value = tomllib.loads(f"value = {text}")["value"]
+            value = parse_toml(f"value = {text}", f"--set {key}")["value"]
         except tomllib.TOMLDecodeError:
             value = text  # a bare word, such as euler
         *parents, last = key.split(".")

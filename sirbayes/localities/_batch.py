@@ -34,7 +34,7 @@ class Batch:
         description = self._request.description()
         for name, task in tasks.items():
             own = (task.series, task.request.options.covariates, task.request.size, task.trend)
-            self._keys[name] = fingerprint(description, *own)
+            self._keys[name] = fingerprint(description, self._request.tables, *own)
         waiting = [name for name in tasks if self._checkpoints.get(self._keys[name]) is None]
         done = len(tasks) - len(waiting)
         if done:

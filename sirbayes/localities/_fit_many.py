@@ -17,6 +17,7 @@ from sirbayes.localities._outcome import Outcome, outcome_of
 from sirbayes.localities._pooling import check_poolable, fit_pooled
 from sirbayes.localities._request import Pool, Request, default_draws
 from sirbayes.localities._run import Run, open_run
+from sirbayes.localities._tables import tables_for
 from sirbayes.localities._writing import run_files, write_outcomes
 from sirbayes.model._covariates import CovariatesLike, read_covariates
 from sirbayes.model._spec import ModelLike, load_spec
@@ -135,15 +136,16 @@ def write_run(
     )
     readable, unreadable = _read(places)
     _require_one_fittable(readable, unreadable, request, len(places))
+    request = replace(request, tables=tables_for(readable.values()))
     checkpoints, is_final = Checkpoints(out), False
     with output as folder:
         if request.size == "single" and workers.scheduler is None:
             ((name, series),) = readable.items()
             outcome = fit_one(Task(series, request, workers.local_count), progress)
-            write_outcomes(folder, request.description(), [(name, outcome)])
+            write_outcomes(folder, request, [(name, outcome)])
         elif request.pool == "joint":
             outcomes = _joint_outcomes(list(places), readable, unreadable, request, progress)
-            write_outcomes(folder, request.description(), outcomes)
+            write_outcomes(folder, request, outcomes)
         else:
             request = replace(request, options=request.options.resuming(checkpoints))
             batch = Batch(request, workers, checkpoints)
@@ -154,7 +156,7 @@ def write_run(
                     name, failure = next(iter(batch.failures.items()))
                     raise _none_fitted(len(places), name, FitError(failure.reason))
                 outcomes = ((name, batch.outcome(name, folder)) for name in places)
-                write_outcomes(folder, request.description(), outcomes)
+                write_outcomes(folder, request, outcomes)
             except KeyboardInterrupt as stop:
                 stop.add_note("Repeat the command to go on from the fits that have finished.")
                 raise

@@ -12,13 +12,6 @@ if TYPE_CHECKING:
     from sirbayes.fits import Fit
 
 _DIGITS = {"single": 7, "several": 5, "large": 4}  # all well beyond the Monte Carlo error
-_BANDS = ("locality", "date", "variable", "mean", "q025", "q05", "q25", "q50", "q75", "q95", "q975")
-COLUMNS = {
-    "estimates.csv": _BANDS,
-    "forecast.csv": (*_BANDS, "scenario"),
-    "classical.csv": ("locality", "date", "method", "variable", "value"),
-    "observed.csv": ("locality", "date", "cases", "deaths", "new_cases", "new_deaths", "active"),
-}
 
 
 @dataclass(frozen=True)
@@ -36,7 +29,8 @@ class Outcome:
 
     @classmethod
     def from_parts(cls, parts: dict[str, bytes]) -> "Outcome":
-        return cls(json.loads(parts["summary"]), {name: parts[name] for name in COLUMNS})
+        rows = dict(parts)
+        return cls(json.loads(rows.pop("summary")), rows)
 
 
 def fit_file_name(locality: str) -> str:
@@ -59,7 +53,7 @@ def outcome_of(fit: "Fit", request: Request) -> Outcome:
     digits = _DIGITS[request.size]
     rows = {
         name: csv_text(
-            table.reindex(columns=COLUMNS[name]),
+            table.reindex(columns=request.tables[name]),
             header=False,
             digits=12 if name == "observed.csv" else digits,
         ).encode()

@@ -1,11 +1,12 @@
 """What a run asks of every locality."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
 from sirbayes.errors import ModelError
 from sirbayes.fits._options import FitOptions
 from sirbayes.forecasting._horizon import check_horizon
+from sirbayes.localities._tables import COLUMNS, Tables
 
 type Pool = Literal["joint", "two-stage"]
 
@@ -25,6 +26,7 @@ class Request:
     horizon: int
     size: Literal["single", "several", "large"]
     pool: Pool | None
+    tables: Tables = field(default_factory=COLUMNS.copy)
 
     @classmethod
     def checked(

@@ -1,6 +1,8 @@
 """Reading a run folder."""
 
+import csv
 import io
+import itertools
 import json
 import os
 import warnings
@@ -12,21 +14,20 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import pandas as pd
 
 from sirbayes._text import did_you_mean, spreadsheet_text
-from sirbayes.errors import DataError, SirbayesWarning
-from sirbayes.localities._outcome import COLUMNS
+from sirbayes.errors import DataError, OutputError, SirbayesWarning
+from sirbayes.localities._tables import COLUMNS
 from sirbayes.localities._writing import FORMAT
 from sirbayes.storage._folder import finish_publishing
 from sirbayes.storage._formats import is_as_written
+from sirbayes.storage._json_files import json_bytes, parse_json
 from sirbayes.storage._netcdf import sealed_checksum
 
 if TYPE_CHECKING:
     from sirbayes.fits import Fit
 
-_TEXT_COLUMNS = ("locality", "date", "variable", "method", "scenario")
-_ENTRY_KEYS = {  # what every run of format 1 says of a locality that has results
-    *("status", "start", "end", "provisional_from", "population", "series", "current"),
-    *("weekly_forecast", "diagnostics", "warnings", "data_notes", "file", "bytes"),
-}
+_TEXT_COLUMNS = ("locality", "date", "variable", "method", "scenario", "group")
+_MOST_FAULTS = 3
+_RESTORE = "Restore it from a copy, or fit again into an empty folder."
 
 
 class _LostKeyError(DataError, KeyError):
@@ -41,9 +42,7 @@ class _Suspect(dict[str, Any]):
         self._file = file
 
     def __missing__(self, key: str) -> NoReturn:
-        raise _LostKeyError(
-            f"{self._file} is edited or damaged: {key!r} is missing. Restore it, or fit again."
-        )
+        raise _LostKeyError(f"{self._file} is edited or damaged: {key!r} is missing. {_RESTORE}")
 
 
 class Run:
@@ -124,13 +123,16 @@ class Run:
     def _table(self, name: str, localities: tuple[str, ...]) -> pd.DataFrame:
         entries = {each: self._entry(each) for each in localities or self.localities}
         spans = {each: e["bytes"][name] for each, e in entries.items() if e["status"] != "failed"}
-        path, columns = self.path / name, COLUMNS[name]
+        path = self.path / name
         try:
             with path.open("rb") as file:
                 if os.fstat(file.fileno()).st_size != self.summary["bytes"][name]:
                     raise ValueError("it is not the size that summary.json records")
                 text = io.BytesIO()
-                text.write(",".join(columns).encode() + b"\n")
+                text.write(header := file.readline())
+                columns = next(csv.reader([header.decode()]))
+                if tuple(columns[: len(COLUMNS[name])]) != COLUMNS[name]:
+                    raise ValueError("its first line has changed")
                 for locality, (offset, length) in spans.items():
                     file.seek(offset)
                     rows = file.read(length)
@@ -145,10 +147,10 @@ class Run:
                 na_values={column: [""] for column in columns if column not in _TEXT_COLUMNS},
             )
             table["date"] = table["date"].to_numpy().astype("datetime64[s]")
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, csv.Error) as error:
             raise DataError(
                 f"{path} is missing, edited or damaged ({getattr(error, 'strerror', error)}). "
-                "Restore it from a copy, or fit again."
+                + _RESTORE
             ) from None
         return table
 
@@ -174,39 +176,36 @@ def open_run(path: str | os.PathLike[str]) -> Run:
     fix = "Give the --out folder of `sirbayes fit`."
     try:
         finish_publishing(folder)
-        content = file.read_bytes()
-        summary = json.loads(content)
+        content = json_bytes(file)
+        is_intact = is_as_written(content)
+        summary = json.loads(content) if is_intact else parse_json(content, partial(_Suspect, file))
     except (FileNotFoundError, NotADirectoryError):
         if (folder / ".checkpoints").is_dir():
             fix = "Its run has not finished; if it was stopped, repeat the command to resume it."
         raise DataError(f"{folder} is not a run folder: it has no summary.json. {fix}") from None
-    except (OSError, ValueError) as error:
-        raise DataError(f"Cannot read {file} ({error}). Restore it, or fit again.") from None
+    except OutputError:
+        raise
+    except (OSError, ValueError, RecursionError) as error:
+        raise DataError(f"Cannot read {file} ({error}). {_RESTORE}") from None
     found = summary.get("format") if isinstance(summary, dict) else None
     if isinstance(found, int) and found > FORMAT:
         raise DataError(
             f"{file} has format {found}, from a newer sirbayes; this one reads up to format "
             f"{FORMAT}. Upgrade sirbayes."
         )
-    if found != FORMAT or not {"localities", "spec", "seed", "bytes"} <= summary.keys():
+    if not (isinstance(summary, dict) and found == FORMAT and summary.keys() & {"bytes", "crc32"}):
         raise DataError(f"{folder} holds the results of something other than a fit. {fix}")
-    if "versions" not in summary or not _are_entries(summary["localities"]):
-        raise DataError(f"{file} is edited or damaged: keys are missing. Restore it, or fit again.")
-    if "crc32" in summary and not is_as_written(content):
-        # Only a warning, since merely reformatting the JSON has this effect.
-        warnings.warn(
-            f"{file} has changed since it was written. Unless you edited it, it is damaged: "
-            "restore it, or fit again.",
-            SirbayesWarning,
-            stacklevel=2,
-        )
-        summary = json.loads(content, object_hook=partial(_Suspect, file))
+    if not is_intact:
+        from sirbayes.localities._summary_schema import faults_in
+
+        if faults := list(itertools.islice(faults_in(summary), _MOST_FAULTS)):
+            raise DataError(f"{file} is edited or damaged: {'; '.join(faults)}. {_RESTORE}")
+        if "crc32" in summary:  # the earliest runs have none
+            # Only a warning, since merely reformatting the JSON has this effect.
+            warnings.warn(
+                f"{file} has changed since it was written. Unless you edited it, it is damaged. "
+                + _RESTORE,
+                SirbayesWarning,
+                stacklevel=2,
+            )
     return Run(folder, summary)
-
-
-def _are_entries(localities: Any) -> bool:
-    return isinstance(localities, dict) and all(
-        isinstance(entry, dict)
-        and entry.keys() >= ({"reason"} if entry.get("status") == "failed" else _ENTRY_KEYS)
-        for entry in localities.values()
-    )

@@ -7,8 +7,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from sirbayes.localities._outcome import COLUMNS, Outcome, fit_file_name
-from sirbayes.storage._formats import checksum_key
+from sirbayes.localities._outcome import Outcome, fit_file_name
+from sirbayes.localities._request import Request
+from sirbayes.localities._tables import COLUMNS
+from sirbayes.storage._formats import checksum_key, csv_header
 from sirbayes.storage._netcdf import sealed_checksum
 
 FORMAT = 1
@@ -19,13 +21,11 @@ def run_files(localities: Iterable[str]) -> list[str]:
     return [*COLUMNS, "summary.json", *map(fit_file_name, localities)]
 
 
-def write_outcomes(
-    folder: Path, description: dict[str, Any], outcomes: Iterable[tuple[str, Outcome]]
-) -> None:
+def write_outcomes(folder: Path, request: Request, outcomes: Iterable[tuple[str, Outcome]]) -> None:
     """Write the tables, the fit files and `summary.json` into an empty folder."""
     (folder / "fits").mkdir()
     with ExitStack() as stack:
-        tables = {name: stack.enter_context((folder / name).open("wb")) for name in COLUMNS}
+        tables = {name: stack.enter_context((folder / name).open("wb")) for name in request.tables}
         summary = stack.enter_context((folder / "summary.json").open("wb"))
         checksum = 0
 
@@ -35,8 +35,8 @@ def write_outcomes(
             checksum = zlib.crc32(content, checksum)
 
         for name, table in tables.items():
-            table.write(",".join(COLUMNS[name]).encode() + b"\n")
-        head = _json({"format": FORMAT, **description}, indent=1).removesuffix("\n}")
+            table.write(csv_header(request.tables[name]).encode())
+        head = _json({"format": FORMAT, **request.description()}, indent=1).removesuffix("\n}")
         describe(head + ',\n "localities": {')
         separator = "\n"
         for locality, outcome in outcomes:

@@ -3,6 +3,7 @@
 import json
 import re
 import zlib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,8 +19,12 @@ def csv_text(table: "pd.DataFrame", *, header: bool = True, digits: int = 10) ->
     # One format string for each row is ten times as fast as `DataFrame.to_csv`.
     columns = [_cells(column, f"%.{digits}g") for _, column in table.items()]
     row = ",".join(style for style, _ in columns) + "\n"
-    first = ",".join(_text_cell(str(name)) for name in table.columns) + "\n" if header else ""
+    first = csv_header(table.columns) if header else ""
     return first + "".join(map(row.__mod__, zip(*(cells for _, cells in columns), strict=True)))
+
+
+def csv_header(columns: Iterable[object]) -> str:
+    return ",".join(_text_cell(str(name)) for name in columns) + "\n"
 
 
 def _cells(column: "pd.Series", number_style: str) -> tuple[str, list[Any]]:

@@ -8,6 +8,7 @@ from pathlib import Path, PurePath
 from typing import Self
 
 from sirbayes.errors import OutputError
+from sirbayes.storage._json_files import json_bytes, parse_json
 
 MANIFEST = ".sirbayes-files.json"
 FORMAT = 1
@@ -23,14 +24,14 @@ class Manifest:
     @classmethod
     def read(cls, file: Path) -> Self:
         try:
-            match json.loads(file.read_bytes()):
+            match parse_json(json_bytes(file)):
                 case {"format": int(found)} if found > FORMAT:
                     raise OutputError(f"{file} is from a newer sirbayes. Upgrade sirbayes.")
                 case {"command": str() | None as command, "sha256": dict(files)} if all(
                     map(_stays_inside, files)
                 ):
-                    return cls(command, files)
-        except (ValueError, RecursionError):
+                    return cls(command, {name: str(digest) for name, digest in files.items()})
+        except ValueError:
             pass
         raise OutputError(
             f"{file} should list the files that sirbayes wrote, but it is damaged or not its own. "

@@ -1,6 +1,9 @@
 """Reading the TOML files that users write, with errors that name the line or the key."""
 
+import itertools
 import os
+import re
+import reprlib
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,8 +14,20 @@ from pydantic import BaseModel, ValidationError
 from sirbayes._bundled_files import bundled_folder
 from sirbayes._text import did_you_mean
 from sirbayes.errors import ModelError
+from sirbayes.storage._json_files import MAX_NESTING, nests_beyond
 
 FORMAT = 1
+MAX_TOML_BYTES = 2**20
+
+_MOST_PROBLEMS = 20
+_MOST_DIGITS = 100
+_SHORT = reprlib.Repr(maxstring=80, maxother=80)
+# An unclosed string ends with its line or the file, so that one pass is enough.
+_TEXT_OR_COMMENT = re.compile(
+    r'''"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?'''
+    r"|'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+",
+    re.DOTALL,
+)
 
 _TELLING_KEYS = {
     "model": {"dynamics", "transmission", "cases", "deaths"},
@@ -34,10 +49,16 @@ def load_toml(name_or_path: str | os.PathLike[str], what: str) -> dict[str, Any]
     path = _locate(name_or_path, what)
     place = f"{what} file {path}"
     try:
-        raw = path.read_bytes()
+        with path.open("rb") as file:
+            raw = file.read(MAX_TOML_BYTES + 1)
+        if len(raw) > MAX_TOML_BYTES:
+            raise ModelError(
+                f"The {place} is larger than the limit of {MAX_TOML_BYTES >> 20} MiB. Check that "
+                "it is the right file."
+            )
         # Windows editors write a byte-order mark, and PowerShell writes UTF-16.
         encoding = "utf-16" if raw.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
-        content = tomllib.loads(raw.decode(encoding))
+        content = parse_toml(raw.decode(encoding), f"The {place}")
     except OSError as error:
         raise ModelError(f"Cannot read the {place}: {error.strerror or error}.") from None
     except UnicodeDecodeError:
@@ -55,6 +76,27 @@ def load_toml(name_or_path: str | os.PathLike[str], what: str) -> dict[str, Any]
             f"The {place} has format = {version}, but this sirbayes reads format {FORMAT}. "
             "Upgrade sirbayes."
         )
+    return content
+
+
+def parse_toml(text: str, place: str) -> dict[str, Any]:
+    """`tomllib.loads`, but with a ModelError about `place` for what would overwhelm that."""
+    bare = _TEXT_OR_COMMENT.sub("s", text)
+    steps = (1 if bracket in "[{" else -1 for bracket in re.findall(r"[][{}]", bare))
+    dots = (key.count(".") for key in re.split(r"[][{}=,\n]", bare))
+    too_deep = ModelError(
+        f"{place} nests tables or lists deeper than the limit of {MAX_NESTING} levels. Check its "
+        "brackets and its keys."
+    )
+    if max(itertools.chain(itertools.accumulate(steps), dots)) > MAX_NESTING:
+        raise too_deep
+    if long := re.search(rf"[0-9a-fA-F_]{{{_MOST_DIGITS + 1}}}", bare):
+        raise ModelError(
+            f"{place} has a number of over {_MOST_DIGITS} digits: {long[0][:12]}... Shorten it."
+        )
+    content = tomllib.loads(text)
+    if nests_beyond(content, MAX_NESTING):
+        raise too_deep
     return content
 
 
@@ -87,7 +129,8 @@ def explain_invalid(error: ValidationError, schema: type[BaseModel], place: str)
     """Return an error naming each dotted key that `schema` refused, in the file `place`."""
     problems: dict[str, str] = {}
     # Each member of a union reports on the same key; the one of the right type says most.
-    for problem in sorted(error.errors(), key=lambda found: found["type"].endswith("_type")):
+    found = error.errors()[: 10 * _MOST_PROBLEMS]
+    for problem in sorted(found, key=lambda problem: problem["type"].endswith("_type")):
         key, owner = _follow(schema, problem["loc"])
         if problem["type"] == "extra_forbidden":
             known = list(_fields(owner))
@@ -102,16 +145,17 @@ def explain_invalid(error: ValidationError, schema: type[BaseModel], place: str)
             cause = problem["msg"].removeprefix("Input ")
             if problem["type"] in ("model_type", "dict_type"):
                 cause = "should be a table of keys"
-            text = f"{key} is {problem['input']!r}; it {cause[0].lower()}{cause[1:]}."
+            given = _SHORT.repr(problem["input"])
+            text = f"{key} is {given}; it {cause[0].lower()}{cause[1:]}."
             if not cause.startswith("should"):
-                text = f"{key} is {problem['input']!r}. {cause}."
+                text = f"{key} is {given}. {cause}."
         problems.setdefault(key, text)
     deepest = [
         text
         for key, text in problems.items()
         if not any(other.startswith(f"{key}.") for other in problems)
     ]
-    return ModelError(f"{place}: " + "\n  ".join(deepest))
+    return ModelError(f"{place}: " + "\n  ".join(deepest[:_MOST_PROBLEMS]))
 
 
 def _follow(schema: Any, location: tuple[int | str, ...]) -> tuple[str, Any]:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 from sirbayes._text import file_stem
 from sirbayes.storage._formats import is_as_written
+from sirbayes.storage._json_files import json_bytes
 from sirbayes.storage._manifest import Digests, Manifest
 
 _BANDS = "locality,date,variable,mean,q025,q05,q25,q50,q75,q95,q975"
@@ -92,9 +93,8 @@ def recognise(folder: Path, digests: Digests) -> Manifest:
     """Return the manifest that the folder would have had; an empty one if it is not ours."""
     if digests.of(folder, "summary.json") is None:
         return Manifest()
-    content = (folder / "summary.json").read_bytes()
     try:
-        summary = json.loads(content)
+        summary = json.loads(content := json_bytes(folder / "summary.json"))
     except (ValueError, RecursionError):
         return Manifest()
     if not isinstance(summary, dict) or summary.get("format") != 1:

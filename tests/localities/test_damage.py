@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import pytest
@@ -25,12 +26,12 @@ def test_a_changed_summary_is_flagged_and_an_incomplete_one_refused(run, tmp_pat
     whole = file.read_bytes()
     sb.open_run(file.parent)
     assert not recwarn
-    file.write_bytes(whole.replace(b"2021-", b"2022-", 1))
+    file.write_bytes(whole.replace(b"2021-", b"2020-", 1))
     with pytest.warns(sb.SirbayesWarning, match="has changed"):
         sb.open_run(file.parent)
     for key in (b'"versions"', b'"status"', b'"current"'):
         file.write_bytes(whole.replace(key, key.upper(), 1))
-        with pytest.raises(sb.DataError, match="keys are missing"):
+        with pytest.raises(sb.DataError, match="edited or damaged"):
             sb.open_run(file.parent)
 
 
@@ -42,7 +43,9 @@ def test_a_key_lost_deep_in_a_summary_is_named_and_the_old_report_kept(run, tmp_
         (folder / "report.html").write_text("old")
     result = CliRunner().invoke(main, ["report", str(file.parent)])
     assert result.exit_code == 2
-    assert f"summary.json is edited or damaged: '{key}' is missing" in result.output
+    assert re.search(
+        rf"summary.json is edited or damaged: .*({key}'? is missing|lost)", result.output
+    )
     assert (file.parent / "report.html").read_text() == "old"
 
 

@@ -1,0 +1,28 @@
+"""The tables of a run folder, and their columns."""
+
+from collections.abc import Iterable
+
+from sirbayes.data import Series
+
+type Tables = dict[str, tuple[str, ...]]
+
+_BANDS = ("locality", "date", "variable", "mean", "q025", "q05", "q25", "q50", "q75", "q95", "q975")
+COLUMNS: Tables = {
+    "estimates.csv": _BANDS,
+    "forecast.csv": (*_BANDS, "scenario"),
+    "classical.csv": ("locality", "date", "method", "variable", "value"),
+    "observed.csv": ("locality", "date", "cases", "deaths", "new_cases", "new_deaths", "active"),
+}
+
+
+def tables_for(places: Iterable[Series]) -> Tables:
+    """Return `COLUMNS`, with observed.csv widened for every further signal of any locality."""
+    one_of_each = {_signals_of(series): series for series in places}
+    found = (column for series in one_of_each.values() for column in series.to_frame().columns)
+    further = sorted(set(found) - set(COLUMNS["observed.csv"]))
+    return COLUMNS | {"observed.csv": (*COLUMNS["observed.csv"], *further)}
+
+
+def _signals_of(series: Series) -> tuple[tuple[str, str, bool, bool], ...]:
+    counts = series.counts.items()
+    return tuple((name, one.kind, one.upper is None, one.size is None) for name, one in counts)
