@@ -40,14 +40,14 @@ def flu(rng):
     dates = pd.date_range("2024-11-04", periods=84)
     rt = np.interp(np.arange(84), [0, 35, 70, 83], [1.25, 1.22, 0.88, 0.84])
     daily = infections(rt, weights(3.2, 2.1), first=120)
-    cases = noisy(rng, 0.2 * delayed(daily, 4, 2) * WEEKDAYS[dates.weekday])
+    cases = noisy(rng, 0.2 * delayed(daily, 4, 2) * WEEKDAYS[dates.day_of_week])
     wastewater = 50 * delayed(daily, 4, 3) * rng.lognormal(0, 0.25, 84)
     table = {
         "locality": "Example City",
         "date": dates,
         "new_cases": cases,
         "new_admissions": rng.poisson(0.02 * delayed(daily, 5, 3)),
-        "wastewater": pd.Series(wastewater.round(-2)).where(dates.weekday.isin([0, 3])),
+        "wastewater": pd.Series(wastewater.round(-2)).where(dates.day_of_week.isin([0, 3])),
         "population": 2_000_000,
     }
     pd.DataFrame(table).to_csv(FOLDER / "simulated_flu.csv", index=False, float_format="%.0f")
@@ -61,7 +61,7 @@ def towns(rng):
     around = np.array([(0, 0), (1, 0), (2, 0), (2, 1), (2, 2), (1, 2), (0, 2), (0, 1), (0, 0)])
     for k, (name, last) in enumerate(last_rt.items()):
         daily = infections(np.interp(np.arange(56), [10, 40], [1.15, last]), weights(7, 7), 60)
-        cases = noisy(rng, delayed(daily, 5, 3) * WEEKDAYS[dates.weekday])
+        cases = noisy(rng, delayed(daily, 5, 3) * WEEKDAYS[dates.day_of_week])
         table = {"locality": name, "date": dates, "new_cases": cases}
         tables.append(pd.DataFrame(table).assign(population=900_000 - 100_000 * k))
         ring = grid[tuple((around + np.array([k % 3 * 2, k // 3 * 2])).T)].round(3).tolist()

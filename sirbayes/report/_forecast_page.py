@@ -10,7 +10,7 @@ from sirbayes._text import file_stem
 from sirbayes.forecasting._scenario_file import BASELINE
 from sirbayes.localities._forecasts import Answer
 from sirbayes.report import _html as html
-from sirbayes.report._assumptions import assumptions_section
+from sirbayes.report._assumptions import assumptions_section, timing_line
 from sirbayes.report._chart_html import chart_html
 from sirbayes.report._details import detail_link, detail_page
 from sirbayes.report._forecast_figures import forecast_charts, forecast_figure, scenario_name
@@ -72,6 +72,7 @@ def _one(t: Language, name: str, answer: Answer, horizon: int) -> Content:
     return [
         html.heading(t("Forecast"), name, days),
         _answer(t, summary, horizon),
+        timing_line(t, summary["spec"], summary),
         _scenarios(t, summary),
         section(
             t("The weeks ahead"),

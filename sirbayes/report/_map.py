@@ -53,11 +53,8 @@ def map_section(
                 height=16,
                 patternUnits="userSpaceOnUse",
             ),
-            tag("path", d=rest, id="area-rest"),
-            (
-                tag("path", d=outlines[area], id=f"area-{k}")
-                for k, area in enumerate(matching.areas.values())
-            ),
+            _shape(rest, "area-rest"),
+            (_shape(outlines[area], f"area-{k}") for k, area in enumerate(matching.areas.values())),
         ),
     )
 
@@ -107,6 +104,11 @@ def map_section(
         tag("p.aside", note),
         _unmatched(t, matching, areas),
     )
+
+
+def _shape(outline: str, name: str) -> Markup:
+    """Both maps use it, and the style sheet does not reach their copies."""
+    return tag("path", d=outline, id=name, fill_rule="evenodd", vector_effect="non-scaling-stroke")
 
 
 def _tip(t: Language, name: str, summary: Summary) -> str:

@@ -9,7 +9,7 @@ from markupsafe import Markup
 from sirbayes._text import file_stem
 from sirbayes.errors import DataError
 from sirbayes.localities import Run, open_run
-from sirbayes.report._assumptions import assumptions_section
+from sirbayes.report._assumptions import assumptions_section, timing_line
 from sirbayes.report._boundaries import Area, match, read_boundaries
 from sirbayes.report._details import detail_page, detailed_localities
 from sirbayes.report._html import Content, heading, section, tag, write_page
@@ -114,6 +114,7 @@ def _many(t: Language, run: Run, title: str, areas: list[Area]) -> Content:
         "div.overview",
         heading(t("Epidemic report"), title, last and t("Data to {date}", date=t.date(last))),
         overview_answer(t, summaries),
+        timing_line(t, run.summary["spec"], summaries[fitted[0]]) if fitted else None,
         map_section(t, summaries, areas, detailed) if areas else None,
         section(
             t("Each locality"),

@@ -83,17 +83,6 @@ def edited(tmp_path):
     return copy_and_change
 
 
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    path = next(filter(None, map(shutil.which, ["chromium", "google-chrome"])), None)
-    if path is None:
-        pytest.skip("needs chromium or google-chrome on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
-
-
 @pytest.fixture
 def visit(browser):
     """A function that opens a file; any other request, message or dialog fails the test."""
