@@ -21,21 +21,60 @@ _SELECTION: dict[str, dict[str, Any]] = {
 # Each is a keyword of `sirbayes.read` too. All are worked out from the file when left out.
 _READING: dict[str, dict[str, Any]] = {
     "date_column": {"metavar": "NAME", "help": "The column of dates."},
+    "report_date_column": {
+        "metavar": "NAME",
+        "help": "The column that says when each row was reported, or 'none'.",
+    },
     "locality_column": {
         "metavar": "NAME",
         "multiple": True,
-        "help": "The column of places. Repeat for nested places, widest first.",
+        "help": "The column of places. Repeat for nested places, widest first; or 'none'.",
     },
     "cases_column": {"metavar": "NAME", "help": "The column of cases, or 'none'."},
     "deaths_column": {"metavar": "NAME", "help": "The column of deaths, or 'none'."},
     "active_column": {"metavar": "NAME", "help": "The column of people ill on each day."},
+    "signals": {
+        "metavar": "NAME=COLUMN",
+        "multiple": True,
+        "help": "The column of admissions, in_hospital, wastewater or another signal. Repeatable.",
+    },
     "population_column": {"metavar": "NAME", "help": "The column of populations, or 'none'."},
+    "by": {"metavar": "NAME", "help": "Keep apart the groups in this column, such as ages."},
+    "line_list": {
+        "default": None,
+        "help": "Each row is one person; or it is not.",
+    },
     "counts": {
         "metavar": "TYPE",
         "help": "cumulative or daily; or for each, as cases=cumulative,deaths=daily.",
     },
+    "revisions": {
+        "type": click.Choice(["running", "changes"]),
+        "help": "A report gives its date's whole count so far, or only what it adds.",
+    },
+    "absent": {
+        "type": click.Choice(["zero", "missing"]),
+        "help": "What a date without a row means.",
+    },
+    "recode": {
+        "metavar": "OLD=NEW",
+        "multiple": True,
+        "help": "What a code among the numbers means, as -=0 or -99=1-4. Repeatable.",
+    },
+    "per": {"type": float, "metavar": "N", "help": "The people that a rate is per, as 100000."},
     "holds": {
-        "type": click.Choice(["cases", "deaths", "active"]),
+        "type": click.Choice(
+            [
+                "cases",
+                "deaths",
+                "active",
+                "admissions",
+                "in_hospital",
+                "in_icu",
+                "wastewater",
+                "positive",
+            ]
+        ),
         "multiple": True,
         "help": "What a file counts, when its headers do not say. Once for each such file.",
     },
@@ -57,14 +96,15 @@ _READING: dict[str, dict[str, Any]] = {
         "help": "Numbered weeks end on Sunday (iso) or Saturday (epi).",
     },
     "period": {
-        "type": click.Choice(["day", "ending", "starting"]),
-        "help": "Spaced-out new counts cover one day, or the period ending or starting then.",
+        "type": click.Choice(["day", "ending", "starting", "rolling"]),
+        "help": "New counts cover one day, the period ending or starting then, or a rolling week.",
     },
     "sheet": {"metavar": "NAME", "help": "The sheet of a workbook, or the file in a zip."},
     "encoding": {"metavar": "NAME", "help": "The text encoding, such as cp1252."},
     "separator": {"metavar": "CHAR", "help": "What separates columns, such as ';' or tab."},
     "decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark."},
 }
+_SPELLED = {"signals": "--signal", "line_list": "--line-list/--no-line-list"}
 
 
 @dataclass(frozen=True)
@@ -99,9 +139,12 @@ def data_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(command)
     def with_data(*args: Any, sources: tuple[str, ...], **values: Any) -> Any:
+        from sirbayes.data._advice import speaking_flags
+
         localities = values.pop("locality")
         given = {name: value for name in flags if (value := values.pop(name)) not in (None, ())}
-        return command(*args, data=DataArguments(sources, localities, given), **values)
+        with speaking_flags():
+            return command(*args, data=DataArguments(sources, localities, given), **values)
 
     parameters = [
         click.argument("sources", metavar="DATA...", nargs=-1, required=True),
@@ -111,7 +154,10 @@ def data_options(command: Callable[..., Any]) -> Callable[..., Any]:
             multiple=True,
             help="A place in the data, such as Aracaju or Itabaiana/SE. Repeatable.",
         ),
-        *(click.option(f"--{name.replace('_', '-')}", **flag) for name, flag in flags.items()),
+        *(
+            click.option(_SPELLED.get(name, f"--{name.replace('_', '-')}"), name, **flag)
+            for name, flag in flags.items()
+        ),
     ]
     for add in reversed(parameters):
         add(with_data)

@@ -9,6 +9,9 @@ from sirbayes.cli._data_options import DataArguments, data_options
 from sirbayes.errors import DataError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+    from sirbayes.data import Series
     from sirbayes.data._places.localities import Localities
 
 _LOCALITIES_PER_WRITE = 100
@@ -62,16 +65,28 @@ def _print_csv(found: "Localities") -> None:
 
     for dataset in found.datasets:
         tell(dataset.summary)
-    columns = ["locality", "date", "cases", "deaths", "new_cases", "new_deaths"]
-    columns += ["active"] * any("active" in dataset.feeds for dataset in found.datasets)
+    usable = []
+    for name in found:
+        try:
+            usable.append(found[name])
+        except DataError as error:
+            tell(f"Left out {name!r}: {error}")
+    # Series with the same signals, bounds and sizes have the same columns.
+    kinds = {
+        tuple((name, c.upper is None, c.size is None) for name, c in own.counts.items()): own
+        for series in usable
+        for own in (series, *series.strata.values())
+    }
+    columns = list(dict.fromkeys(name for own in kinds.values() for name in own.to_frame()))
+    columns[2:2] = ["group"] * any(series.strata for series in usable)
     say(",".join(columns))
-    for names in itertools.batched(found, _LOCALITIES_PER_WRITE):
-        frames = []
-        for name in names:
-            try:
-                frames.append(found[name].to_frame())
-            except DataError as error:
-                tell(f"Left out {name!r}: {error}")
-        if frames:
-            table = pd.concat(frames).reindex(columns=columns)
-            say(csv_text(table, header=False, digits=12).removesuffix("\n"))
+    for batch in itertools.batched(usable, _LOCALITIES_PER_WRITE):
+        frames = [frame for series in batch for frame in _frames(series)]
+        table = pd.concat(frames).reindex(columns=columns)
+        say(csv_text(table, header=False, digits=12).removesuffix("\n"))
+
+
+def _frames(series: "Series") -> "list[pd.DataFrame]":
+    if not series.strata:
+        return [series.to_frame()]
+    return [own.to_frame().assign(group=g) for g, own in {"all": series, **series.strata}.items()]

@@ -1,14 +1,19 @@
 """What was understood of the input, and what is wrong with the data, as lines of text."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
+from sirbayes.data._options import column_flag
 from sirbayes.data._places.localities import Localities
 from sirbayes.data._repair import repair
+from sirbayes.data._revisions import Revisions
+from sirbayes.data._roles.candidates import find_indicator
+from sirbayes.data._roles.groups import strata_columns
 from sirbayes.data._series import DAY, Counts, Series
 from sirbayes.data._signals.dataset import Dataset
+from sirbayes.data._tables.numbers import is_numeric
 from sirbayes.data._tables.table import listed
 from sirbayes.errors import DataError
 
@@ -47,25 +52,70 @@ def describe(found: Localities) -> Iterator[str]:
             remarks = remarks.replace(dataset.summary, "").strip()
         if remarks:
             yield f"  {remarks}"
+        for signal, counts in series.counts.items():
+            yield f"  {signal}: {_calendar(counts)}{_lateness(series.revisions.get(signal))}"
         yield from _details(listing)
+
+
+def _calendar(counts: Counts) -> str:
+    lengths = Counter(counts.days[counts.days > 0].tolist())
+    usual = " or ".join(str(days) for days, _ in lengths.most_common(3))
+    each = f", each for {usual} day{'s' * (usual != '1')}" if lengths else ""
+    return f"{len(counts.date):,} reports from {counts.date[0]} to {counts.date[-1]}{each}."
+
+
+def _lateness(revisions: Revisions | None) -> str:
+    if revisions is None or not len(dates := revisions.published):
+        return ""
+    return f" Known as it stood on {len(dates):,} date(s), {dates[0]} to {dates[-1]}."
 
 
 def _reading(dataset: Dataset) -> Iterator[str]:
     yield f"{dataset.table.name}: {dataset.table.storage}"
     for topic, what, why in dataset.decisions():
-        yield f"  {topic:<11}{what}" + (f": {why}" if why else "")
-    used = {feed.chosen.candidate.column for feed in dataset.feeds.values()}
-    rivals = [c.header for c in dataset.table.columns if c.meaning.measure and c not in used]
-    if rivals:
-        yield f"  {'not used':<11}{listed(rivals)}"
+        yield f"  {topic:<10} {what}" + (f": {why}" if why else "")
+    for flag, labels in _unused(dataset).items():
+        yield f"  {'not used':<11}{listed(labels, limit=200)}" + f": {flag}" * bool(flag)
     for note in dataset.table.notes:
         yield f"  {note}"
+
+
+def _unused(dataset: Dataset) -> dict[str, list[str]]:
+    """Return every column and indicator that is not read, by the flag that would read it."""
+    table = dataset.table
+    found: dict[str, list[str]] = defaultdict(list)
+    for candidate in sorted(dataset.unused, key=lambda candidate: candidate.signal is None):
+        is_quantity = candidate.signal and candidate.meaning.role != "rate"
+        if candidate.label and is_numeric(candidate.column):
+            signal = candidate.signal if is_quantity or candidate.meaning.per else None
+            flag = column_flag(signal) if signal else "--signal NAME=COLUMN"
+            found[f"{flag} would read it"].append(candidate.label)
+    taken = {*dataset.clock.sources, *dataset.place_columns.all, dataset.population_column}
+    taken |= {feed.chosen.candidate.column for feed in dataset.feeds.values()}
+    taken |= {*strata_columns(table, dataset.options), find_indicator(table, dataset.options)}
+    taken |= {c.column for c in dataset.unused if is_numeric(c.column)}
+    for column in table.columns:
+        is_date = (
+            column.meaning.role in ("date", "week", "month") and column is not dataset.clock.column
+        )
+        if (
+            is_date
+            and column.header not in f"{dataset.clock.column.header}{dataset.timeline.description}"
+        ):
+            found["--date-column would read it"].append(column.header)
+        elif column.header and column not in taken:
+            found["--where or --locality-column would use it"].append(column.header)
+    return found
 
 
 def _problems(series: Series) -> list[tuple[str, str]]:
     """Return the kind and the description of each problem, as a fit would list them."""
     problems: list[tuple[str, str]] = []
     for name, counts in series.counts.items():
+        if counts.kind not in ("count", "occupancy") or (counts.kind != "count") != (
+            name == "active"
+        ):
+            continue
         problems += [(note.kind, note.text) for note in repair(counts, name)[1]]
         problems += [("gap", text) for text in _covered_gaps(name, counts)]
     return problems
@@ -82,26 +132,30 @@ def _covered_gaps(name: str, counts: Counts) -> Iterator[str]:
 
 
 def _overview(shown: list[Series], problems: list[list[tuple[str, str]]]) -> Iterator[str]:
-    def total(counts: Counts | None) -> str:
-        return f"{counts.total[-1]:,.0f}" if counts else "-"
+    present = [signal for series in shown for signal in series.counts]
+    signals = list(dict.fromkeys(present))
 
-    rows = [("locality", "from", "to", "cases", "deaths", "population", "problems")]
+    def figure(counts: Counts | None) -> str:
+        if counts is None:
+            return "-"
+        is_count = counts.kind == "count"
+        return f"{counts.total[-1]:,.0f}" if is_count else f"{len(counts.date):,} values"
+
+    def row_of(name: str, series: Series, problems: str) -> tuple[str, ...]:
+        people = f"{series.population:,.0f}" if series.population else "-"
+        figures = (figure(series.counts.get(signal)) for signal in signals)
+        return name, str(series.start), str(series.end), *figures, people, problems
+
+    rows = [("locality", "from", "to", *signals, "population", "problems")]
     for series, listing in zip(shown, problems, strict=True):
         kinds = Counter(kind for kind, _ in listing)
-        rows.append(
-            (
-                series.locality,
-                str(series.start),
-                str(series.end),
-                total(series.cases),
-                total(series.deaths),
-                f"{series.population:,.0f}" if series.population else "-",
-                ", ".join(f"{kind} ({times})" for kind, times in kinds.items()) or "none",
-            )
-        )
+        found = ", ".join(f"{kind} ({times})" for kind, times in kinds.items())
+        rows.append(row_of(series.locality, series, found or "none"))
+        rows += [row_of(f"  {label}", own, "") for label, own in series.strata.items()]
+    sides = f"<<<{'>' * len(signals)}><"
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows if shown else ():
-        cells = (f"{c:{side}{w}}" for c, side, w in zip(row, "<<<>>><", widths, strict=True))
+        cells = (f"{c:{side}{w}}" for c, side, w in zip(row, sides, widths, strict=True))
         yield f"  {'  '.join(cells)}".rstrip()
 
 

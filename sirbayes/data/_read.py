@@ -1,26 +1,16 @@
-"""The public ways in. The steps are: load tables, understand each, select and assemble places."""
+"""The public ways in."""
 
-import os
-import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from sirbayes.data._layout.reshape import keep_matching
-from sirbayes.data._layout.vintages import split_vintages
-from sirbayes.data._options import ReadingOptions
-from sirbayes.data._places.localities import Localities, Selection
-from sirbayes.data._places.population import PopulationLike, load_population
-from sirbayes.data._series import DateLike, Series, as_day
-from sirbayes.data._signals.dataset import Dataset, check_flags_were_used, understand
-from sirbayes.data._tables.load import load_tables
-from sirbayes.data._tables.table import NoSeriesError, Table
-from sirbayes.errors import DataError, SirbayesWarning
-
-type Source = str | os.PathLike[str] | pd.DataFrame | IO[Any]
+from sirbayes.data._places.localities import Localities
+from sirbayes.data._places.population import PopulationLike
+from sirbayes.data._request import Request
+from sirbayes.data._series import DateLike, Series
+from sirbayes.data._tables.load import Source as Source
+from sirbayes.errors import DataError
 
 
 def read(
@@ -46,17 +36,17 @@ def read(
     start, end : date or ISO text, optional
         The first and the last day to keep. Totals still count the cases before `start`.
     **reading_options
-        The reading flags of `sirbayes inspect`, such as ``counts="daily"`` or
-        ``date_order="dmy"``. docs/your-data.md lists them.
+        The reading flags of `sirbayes inspect`, such as ``counts="daily"``,
+        ``signals={"admissions": "hosp"}`` or ``by="age_group"``. docs/your-data.md lists them.
 
     Raises
     ------
     DataError
         If the input is unusable or ambiguous. The message names the option that settles it.
     """
-    localities = None if locality is None else [locality]
-    sources = _sources(source, more_sources)
-    return open_localities(sources, localities, population, start, end, **reading_options).only()
+    selection = {"locality": None if locality is None else [locality], "population": population}
+    keywords = {**selection, "start": start, "end": end, **reading_options}
+    return Request(_sources(source, more_sources), keywords, wants_one=True).localities().only()
 
 
 def read_all(
@@ -86,35 +76,15 @@ def read_vintages(
     end: DateLike | None = None,
     **reading_options: Any,
 ) -> dict[np.datetime64, Mapping[str, Series]] | None:
-    """Read the data as it stood on each `as_of` date, or return None without such a column.
+    """Read the data as they stood on each past date, or return None if they do not show that.
 
-    Each vintage is understood from its own rows alone, as `read_all` would, so nothing leaks
-    from later ones. A locality is absent from the vintages that lack it.
+    The dates are those of the copies (an `as_of` column, or a file for each day), or the report
+    dates of a triangle or a line list. Each copy is understood from its own rows alone, so nothing
+    leaks from later ones, and each series has only the `revisions` that were known by then. A
+    locality is absent from the vintages that lack it.
     """
-    options = ReadingOptions.from_keywords(reading_options)
-    selection = _selection(localities, population, start, end)
-    loaded = _load(_sources(source, more_sources), options)
-    split = [[split_vintages(table, options) for table in tables] for tables in loaded]
-    dates = sorted({as_of for tables in split for found in tables for as_of in found or ()})
-    if not dates:
-        return None
-    for tables, found in zip(loaded, split, strict=True):
-        if not any(found):
-            raise DataError(
-                f"{tables[0].name} has no as_of column, so it would show later data to every "
-                "vintage. Add the column, or leave the file out."
-            )
-    vintages = {}
-    for as_of in dates:
-        current = [
-            [found[as_of] for found in tables if found and as_of in found] for tables in split
-        ]
-        datasets = _understand([tables for tables in current if tables], options)
-        vintages[as_of] = Localities(datasets, selection, skip_unknown=True)
-    for typed, error in vintages[dates[-1]].unknown.items():
-        if all(typed in vintage.unknown for vintage in vintages.values()):
-            raise error
-    return dict(vintages)
+    keywords = {"locality": localities, "population": population, "start": start, "end": end}
+    return Request(_sources(source, more_sources), keywords | reading_options).vintages()
 
 
 def open_localities(
@@ -126,72 +96,12 @@ def open_localities(
     **reading_options: Any,
 ) -> Localities:
     """Do the work of `read_all`, and keep what `inspect` needs to explain it."""
-    options = ReadingOptions.from_keywords(reading_options)
-    selection = _selection(localities, population, start, end)
-    latest = [[_latest(table, options) for table in tables] for tables in _load(sources, options)]
-    found = Localities(_understand(latest, options), selection)
-    if len(found) > 1 and isinstance(selection.population, float):
-        warnings.warn(
-            f"All {len(found):,} localities are given the same population. "
-            "Pass a file of locality,population to give each its own.",
-            SirbayesWarning,
-            stacklevel=3,
-        )
-    return found
+    keywords = {"locality": localities, "population": population, "start": start, "end": end}
+    return Request(sources, keywords | reading_options).localities()
 
 
-def _sources(source: Source | Sequence[Source], more: Sequence[Source]) -> list[Any]:
+def _sources(source: Source | Sequence[Source], more: Sequence[Source]) -> list[Source]:
     sources = [*(source if isinstance(source, list | tuple) else [source]), *more]
     if not sources:
         raise DataError("There is nothing to read. Pass a path, a URL or a DataFrame.")
     return sources
-
-
-def _selection(
-    localities: Sequence[str] | None,
-    population: PopulationLike | None,
-    start: DateLike | None,
-    end: DateLike | None,
-) -> Selection:
-    first = None if start is None else as_day(start, "start date")
-    last = None if end is None else as_day(end, "end date")
-    if first is not None and last is not None and first > last:
-        raise DataError(f"--start {first} is after --end {last}. Swap them.")
-    names = (
-        [localities] if isinstance(localities, str) else () if localities is None else localities
-    )
-    return Selection([str(name) for name in names], load_population(population), first, last)
-
-
-def _load(sources: Sequence[Source], options: ReadingOptions) -> list[list[Table]]:
-    return [
-        [keep_matching(table, dict(options.where)) for table in load_tables(source, options)]
-        for source in sources
-    ]
-
-
-def _latest(table: Table, options: ReadingOptions) -> Table:
-    vintages = split_vintages(table, options)
-    if not vintages:
-        return table
-    note = f"The latest of {len(vintages):,} vintages (as_of {max(vintages)}) is used."
-    return replace(vintages[max(vintages)], notes=(*table.notes, note))
-
-
-def _understand(sources: Sequence[Sequence[Table]], options: ReadingOptions) -> list[Dataset]:
-    """Understand every table. Each source needs one with counts; its other sheets may lack them."""
-    holds = iter(options.holds)
-    datasets: list[Dataset] = []
-    for tables in sources:
-        failures = []
-        for table in tables:
-            try:
-                datasets.append(understand(table, options, holds))
-            except NoSeriesError as failure:
-                failures.append(failure)
-        if len(failures) == len(tables):
-            raise failures[0]
-        for skipped in failures:
-            warnings.warn(f"Passed over: {skipped}", SirbayesWarning, stacklevel=4)
-    check_flags_were_used(datasets, options)
-    return datasets

@@ -17,6 +17,18 @@ type DateLike = str | dt.date | np.datetime64
 type SignalKind = Literal["count", "occupancy", "concentration", "share"]
 
 DAY = np.timedelta64(1, "D")  # NumPy no longer lets a bare integer stand for days
+# The signals that are known by name. Any other is read as a count.
+KINDS: dict[str, SignalKind] = {
+    "cases": "count",
+    "deaths": "count",
+    "active": "occupancy",
+    "admissions": "count",
+    "in_hospital": "occupancy",
+    "in_icu": "occupancy",
+    "wastewater": "concentration",
+    "positive": "share",
+    "imported": "count",
+}
 _OWN_ATTRIBUTES = ("cases", "deaths", "active")  # the signals that `Series` also has as attributes
 
 
@@ -254,7 +266,10 @@ class Series:
         return then._with_each_stratum(lambda stratum: stratum.as_of(day))
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row per reported date, with totals and new counts as reported."""
+        """Return one row per reported date, with totals and new counts as reported.
+
+        A censored report has its lowest value, and its highest under `NAME_at_most`.
+        """
         dates = np.unique(np.concatenate([counts.date for counts in self.counts.values()]))
         names = ["cases", "deaths", "new_cases", "new_deaths"]  # always there, even if blank
         columns: dict[str, np.ndarray] = defaultdict(lambda: np.full(len(dates), np.nan))
@@ -266,6 +281,11 @@ class Series:
             else:
                 columns[name][rows] = counts.total
                 columns[f"new_{name}"][rows] = np.where(counts.days > 0, counts.value, np.nan)
+            if counts.upper is not None:
+                columns[f"{name}_at_most"][rows] = counts.upper
+            if counts.size is not None:
+                size = "tested" if name == "positive" else f"{name}_population"
+                columns[size][rows] = counts.size
         return pd.DataFrame({"locality": self.locality, "date": dates, **columns})
 
     def __repr__(self) -> str:

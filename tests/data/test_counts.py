@@ -163,7 +163,7 @@ def test_a_mark_that_may_be_either_needs_a_flag(write):
     assert sb.read(path, decimal=",").cases.total.tolist() == [1204, 1530]
 
 
-@pytest.mark.parametrize("cell", ["about 17", "<5", "inf", "1e30", "#DIV/0!", "3.5"])
+@pytest.mark.parametrize("cell", ["about 17", ">5", "inf", "1e30", "#DIV/0!", "3.5"])
 def test_an_unreadable_count_names_its_line(write, cell):
     rows = [f"2020-03-{day:02},{cell if day == 4 else day}" for day in range(1, 10)]
     with pytest.raises(sb.DataError, match=r"data\.csv, line 7"):

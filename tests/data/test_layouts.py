@@ -194,11 +194,6 @@ def test_rival_dates_need_a_flag(write, town):
     assert str(sb.read(path, date_column="sample_date").start) == "2020-12-05"
 
 
-def test_a_list_of_individuals_is_refused(write):
-    with pytest.raises(sb.DataError, match="individuals"):
-        sb.read(write("id,onset_date,sex,age\n1,2020-03-01,F,34\n2,2020-03-01,M,51\n"))
-
-
 def test_prevalence_is_kept_apart(write):
     series = sb.read(write("date,in_bed,convalescent\n1978-01-22,3,0\n1978-01-23,8,0\n"))
     assert list(series.counts) == ["active"]

@@ -1,7 +1,7 @@
 """Which columns of a table tell the time."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -12,9 +12,13 @@ from sirbayes.data._tables.table import Column, NoSeriesError, Table, combine, l
 from sirbayes.data._words import dates
 from sirbayes.data._words import vocabulary as known
 from sirbayes.data._words.dates import NO_DAY
-from sirbayes.errors import DataError
+from sirbayes.data._words.headers import meaning_of
+from sirbayes.errors import Choice, DataError
 
 _RANGE = re.compile(r" (?:to|a|al|até|au|-) | ?– ?")
+
+_YEAR = re.compile(r"(?<![\d-])(?:19|20)\d\d(?!\d|-nCoV)")
+_FULL_DATE = re.compile(r"\d[/.-]\d\d?[/.-]\d|\b[0-3]?\d(,| de)? \w*,? ?(de )?(19|20)\d\d|©")
 
 type Kind = Literal["date", "week", "month", "number"]
 
@@ -27,7 +31,7 @@ class Clock:
     column: Column
     sources: tuple[Column, ...]
     start: Column | None = None  # of each row's period, which `column` ends
-    lacks_year: bool = False  # of weeks or months; `column` has --year put before them all
+    lacks_year: bool = False  # of weeks or months; `column` has a year put before them all
 
     def readable(self) -> np.ndarray:
         return self.column.test(_RECOGNISERS[self.kind])
@@ -35,6 +39,20 @@ class Clock:
 
 def _is_date(text: str) -> bool:
     return dates.split_date(text) is not None or dates.serial_day(text) != NO_DAY
+
+
+def holds_dates(column: Column) -> bool:
+    return column.mostly(dates.split_date, is_missing)
+
+
+def year_of(table: Table, options: ReadingOptions) -> int | None:
+    """Return the year of the earliest date: that of --year, or the only one in the titles."""
+    titles = [title for title in table.captions[:-1] if not _FULL_DATE.search(title)]
+    years = {int(year) for title in titles for year in _YEAR.findall(title)}
+    seasons = [found for title in titles if (found := dates.SEASON.search(title))]
+    if seasons and any(meaning_of(title).words & known.SEASON for title in titles):
+        return options.year or int(seasons[0][1])
+    return options.year or (years.pop() if len(years) == 1 and not seasons else None)
 
 
 def is_day_number(text: str) -> bool:
@@ -72,9 +90,15 @@ def find_clock(table: Table, options: ReadingOptions) -> Clock:
     if clock:
         return clock
     if columns and len(table):
+        if bare := _numbered_periods(table, columns, replace(options, year=2020)):
+            raise NoSeriesError(
+                f"{table.locate(0)}: the {bare.kind} {bare.sources[0][0]!r} in "
+                f"{bare.sources[0].header!r} has no year. Pass that of the earliest with --year.",
+                choices=[Choice("year")],
+            )
         raise NoSeriesError(
             f"{table.locate(0)}: {columns[0][0]!r} in {columns[0].header!r} is not a date. Write "
-            "dates as 2020-03-20, pass --date-column, or for bare week numbers pass --year."
+            "dates as 2020-03-20, or pass --date-column."
         )
     raise NoSeriesError(
         f"{table.name} has no column of dates among {table.headers}. Name it with --date-column."
@@ -98,7 +122,8 @@ def _written_dates(table: Table, columns: list[Column]) -> Clock | None:
     if any(other != days[0] for other in days):
         raise DataError(
             f"{table.name} has several columns of dates: {listed(c.header for c in best)}. "
-            "Choose one with --date-column."
+            "Choose one with --date-column.",
+            choices=[Choice("date_column", tuple(column.header for column in best))],
         )
     column = best[0]
     if (years := table.having("year")) and column.mostly(_lacks_year, is_missing):
@@ -137,22 +162,61 @@ def _split_dates(table: Table, columns: list[Column]) -> Clock | None:
 
 
 def _numbered_periods(table: Table, columns: list[Column], options: ReadingOptions) -> Clock | None:
-    years = table.having("year")[:1]
+    years, year = table.having("year")[:1], year_of(table, options)
+    seasons = [
+        c for c in table.having("season", "year") if c.mostly(dates.SEASON.fullmatch, is_missing)
+    ]
     for column in sorted(columns, key=lambda column: column.meaning.role == "month"):
         role = column.meaning.role
         shows_weeks = options.weeks or any(map(_is_week_but_no_month, column.texts))
         kind: Kind = "week" if role == "week" or (shows_weeks and role != "month") else "month"
         versions = [column]
-        if role == kind and years:
+        if role == kind == "week" and seasons and set(years) <= set(seasons):
+            years = seasons[:1]
+            if column.mostly(dates.bare_week, is_missing):
+                versions.append(_weeks_of_seasons(table, seasons[0], column))
+        elif role == kind and years:
             versions.append(_joined(table, [*years, column], "-"))
-        elif role == kind and options.year:
-            texts = [f"{options.year}-{text}" for text in column.texts]
+        elif role == kind and year:
+            texts = [f"{year}-{text}" for text in column.texts]
             versions.append(Column.of(column.header, column.codes, texts))
         for version in versions:
             if version.mostly(_RECOGNISERS[kind], is_missing):
                 lacks_year = version is not column and not years
                 return Clock(kind, version, (column, *years), lacks_year=lacks_year)
     return None
+
+
+def _weeks_of_seasons(table: Table, season: Column, week: Column) -> Column:
+    """Give each week of a season such as 2024-25 its year."""
+    codes, rows = combine([season, week], len(table))
+    pairs = [(season[row], dates.bare_week(week[row])) for row in rows.tolist()]
+    weeks = {label: [w for s, w in pairs if s == label and w] for label in season.texts}
+    fullest = max(weeks.values(), key=len)
+    opening = _opening_week(fullest)
+    if opening is None:
+        raise DataError(
+            f"{table.name} does not show with which week a season in {season.header!r} begins. "
+            "Put the rows in date order, or add a column of years."
+        )
+    texts = [
+        f"{int(found[1]) + (number < opening)}-W{number}"
+        if number and (found := dates.SEASON.fullmatch(label))
+        else label
+        for label, number in pairs
+    ]
+    return Column.of(f"{season.header} + {week.header}", codes, texts)
+
+
+def _opening_week(weeks: list[int]) -> int | None:
+    """Find it from the summer that a season leaves out, or else from the order of its rows."""
+    absent = [week for week in range(18, 41) if week not in weeks]
+    steps = np.diff(weeks)
+    if np.count_nonzero(steps < 0) == 1 and weeks[0] > weeks[-1] and len(weeks) > 2:
+        return weeks[0] if not absent else min(weeks[0], absent[-1] + 1)
+    if np.count_nonzero(steps > 0) == 1 and weeks[0] < weeks[-1] and len(weeks) > 2:
+        return weeks[-1] if not absent else min(weeks[-1], absent[-1] + 1)
+    return min(absent, key=lambda week: abs(week - 27)) if absent else None
 
 
 def _is_week_but_no_month(text: str) -> bool:

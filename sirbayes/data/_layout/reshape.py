@@ -7,17 +7,29 @@ from dataclasses import replace
 import numpy as np
 
 from sirbayes.data._calendar.clock import Clock
-from sirbayes.data._options import MEASURES, ReadingOptions
+from sirbayes.data._options import WITH_OWN_FLAG, ReadingOptions
+from sirbayes.data._tables.limits import check_size
 from sirbayes.data._tables.numbers import is_missing, is_numeric, looks_like_number
 from sirbayes.data._tables.table import Column, NoSeriesError, Table, listed
 from sirbayes.data._words import vocabulary as known
-from sirbayes.data._words.brazil import UNITS
 from sirbayes.data._words.dates import BARE_WEEK, dated_headers
-from sirbayes.data._words.headers import fold, has_foreign_word, meaning_of, split_place, words_of
+from sirbayes.data._words.headers import (
+    COMPANIONS,
+    fold,
+    has_foreign_word,
+    meaning_of,
+    means_everyone,
+    split_place,
+    words_of,
+)
 from sirbayes.errors import DataError
 
 # Headers of the columns that unpivoting makes.
 DATE_HEADINGS, PLACE_HEADINGS, CELLS = "date", "name", "value"
+_TWO_LETTERS = (
+    re.compile(r"(?P<place>[A-Za-z]{2})[_ .-](?P<rest>.+)"),
+    re.compile(r"(?P<rest>.+)[_ .-](?P<place>[A-Za-z]{2})"),
+)
 
 
 def keep_matching(table: Table, where: dict[str, str]) -> Table:
@@ -29,9 +41,14 @@ def keep_matching(table: Table, where: dict[str, str]) -> Table:
             text for text in column.texts if fold(text) == fold(wanted)
         }
         if not matches:
+            # A column with a different text in most rows may be people's names.
+            is_personal = column.meaning.role in ("personal", "identifier")
+            is_shown = not is_personal and (
+                2 * len(column.texts) <= len(table) or column.meaning.role == "stratum"
+            )
             raise DataError(
                 f"{table.name} has no row whose {column.header!r} is {wanted!r}. "
-                f"Give --where one of {listed(column.texts)}."
+                + (f"Give --where one of {listed(column.texts)}." if is_shown else "Check --where.")
             )
         table = table.take(np.flatnonzero(column.test(matches.__contains__)))
         table = table.noting(f"Only rows whose {column.header!r} is {wanted!r} are used.")
@@ -43,7 +60,9 @@ def keep_whole_population(table: Table, options: ReadingOptions) -> Table:
     summed = [column.header for name in options.sum_over if (column := table.find(name))]
     for header in dict.fromkeys([*summed, *(c.header for c in table.having("stratum"))]):
         column = table.named(header, "--sum-over")
-        everyone = column.test(lambda text: fold(text) in known.EVERYONE | {"00"})
+        if options.by and column is table.find(options.by):
+            continue
+        everyone = column.test(means_everyone)
         if everyone.any() and not everyone.all():
             label = column[int(np.argmax(everyone))]
             table = table.take(np.flatnonzero(everyone != (header in summed)))
@@ -72,13 +91,13 @@ def unpivot_dates(table: Table, options: ReadingOptions) -> Table:
     week = BARE_WEEK.fullmatch(wide[0].header) or re.match(r"(?i)(se\w*)\W", wide[0].header)
     heading = week[1] if week and meaning_of(week[1]).role == "week" else DATE_HEADINGS
     labels = {heading: [column.header for column in wide]}
-    return _unpivot(table, kept, wide, labels).noting("Each date has its own column.")
+    return unpivot(table, kept, wide, labels).noting("Each date has its own column.")
 
 
 def unpivot_places(table: Table, clock: Clock, options: ReadingOptions) -> Table:
     """Turn columns such as SP, RJ or Cases_Guinea, Deaths_Guinea into rows for each place."""
-    chosen = {options.count_column(measure) for measure in MEASURES} - {None, "none"}
-    if chosen or options.locality_column:
+    has_companions = any(column.meaning.measure in COMPANIONS for column in table.columns)
+    if options.named_columns or options.locality_column or has_companions:
         return table
     if any(len(column.texts) > 1 and not is_numeric(column) for column in table.having("place")):
         return table
@@ -104,19 +123,28 @@ def unpivot_places(table: Table, clock: Clock, options: ReadingOptions) -> Table
         for column in table.columns
         if column in clock.sources or not (column in set(wide) or is_numeric(column))
     ]
-    return _unpivot(table, kept, wide, labels).noting("Each place has its own columns.")
+    return unpivot(table, kept, wide, labels).noting("Each place has its own columns.")
 
 
 def _places_in_headers(table: Table, columns: list[Column]) -> dict[Column, tuple[str, str]]:
     """Split the headers of counts into a place and the rest, if they name several places."""
     splits = {}
     for column in columns:
-        if column.meaning.measure:
+        if column.meaning.measure in WITH_OWN_FLAG:
             place, rest = split_place(column.header)
-            # casos_MA is Maranhão, but cases_smoothed is no place.
-            is_count = column.meaning.role == "count" or place in UNITS
-            if is_count and meaning_of(rest).role == "count" and is_numeric(column):
+            if column.meaning.role == meaning_of(rest).role == "count" and is_numeric(column):
                 splits[column] = place, rest
+    # Among NM_cases and OK_cases, TX_cases is no rate and in_cases is Indiana.
+    beside_codes = {fold(rest) for place, rest in splits.values() if len(place) == 2}
+    for column in columns:
+        for form in _TWO_LETTERS:
+            found = form.fullmatch(column.header)
+            said = meaning_of(found["rest"]) if found else None
+            if found and said and said.role == "count" and not said.extra and is_numeric(column):
+                is_code = found["place"].isupper() and not column.header.isupper()
+                if is_code or fold(found["rest"]) in beside_codes:
+                    splits[column] = found["place"], found["rest"]
+    splits = {column: splits[column] for column in columns if column in splits}
     shared = {fold(rest) for place, rest in splits.values() if place}
     plain = {fold(rest) for place, rest in splits.values() if not place}
     # Beside a plain column, the others are its rivals, unless it reads as their total.
@@ -136,9 +164,14 @@ def _may_be_place(column: Column) -> bool:
     return is_name and not is_index
 
 
-def _unpivot(
+def unpivot(
     table: Table, kept: Sequence[Column], wide: Sequence[Column], labels: dict[str, list[str]]
 ) -> Table:
+    check_size(table.name, len(table) * len(wide), len(kept) + len(labels) + 1)
+    if lost := [
+        c.header for c in table.without(*kept, *wide).columns if c.header and is_numeric(c)
+    ]:
+        table = table.noting(f"Not used: {listed(lost, limit=40)}; --cases-column would read one.")
     rows = np.tile(np.arange(len(table)), len(wide))
     source = np.repeat(np.arange(len(wide), dtype=np.int32), len(table))
     columns = [
@@ -151,6 +184,7 @@ def _unpivot(
     return replace(
         table,
         columns=columns,
+        report=table.report and table.report.take(rows),
         origin=table.origin[rows] * width + source,
         position=lambda cell: f"{position(cell // width)}, column {wide[cell % width].header!r}",
     )
@@ -167,7 +201,8 @@ def drop_non_data(table: Table, clock: Clock) -> Table:
     for column, cells in zip(table.columns, rest.columns, strict=True):
         has_number |= cells.test(looks_like_number) & (column not in clock.sources)
         says_total |= cells.test(_is_total)
-    no_digit = ~clock.column.take(undated).test(lambda text: any(map(str.isdigit, text)))
+    written = clock.sources[0] if clock.kind in ("week", "month") else clock.column
+    no_digit = ~written.take(undated).test(lambda text: any(map(str.isdigit, text)))
     in_footer = undated > np.flatnonzero(dated)[-1]
     for column in table.having("place"):
         in_footer &= ~np.isin(column.codes[undated], column.codes[dated & column.test(bool)])

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from sirbayes._text import did_you_mean
+from sirbayes.data._roles.groups import Stratum
 from sirbayes.data._roles.places import Place
 from sirbayes.data._signals.dataset import Dataset
 from sirbayes.data._signals.rows import Part
 from sirbayes.data._tables.table import listed
 from sirbayes.data._words.brazil import UNITS, spellings, unit_of
 from sirbayes.data._words.headers import fold
-from sirbayes.errors import DataError
+from sirbayes.errors import Choice, DataError
 
 
 class UnknownLocalityError(DataError):
@@ -25,7 +26,7 @@ class Entry:
 
     place: Place
     name: str = ""
-    strata: dict[str, list[Part]] = field(default_factory=dict)
+    strata: dict[Stratum, list[Part]] = field(default_factory=dict)
     members: list["Entry"] = field(default_factory=list)
     has_every_member: bool = False
 
@@ -62,6 +63,14 @@ class Directory:
         self.entries = _merged(datasets)
         _give_names(self.entries)
         self.sums = _sums(self.entries)
+        self._keep_apart_from_sums()
+
+    def _keep_apart_from_sums(self) -> None:
+        """Colorado is the state, and also a county in Texas. Neither keeps the bare name."""
+        wider = {entry.name for entry in self.sums}
+        for entry in self.entries:
+            if f"{entry.name} (sum)" in wider and entry.place.parents:
+                entry.name += f"/{entry.place.parents[0]}"
 
     @cached_property
     def _by_name(self) -> dict[str, Entry]:
@@ -93,7 +102,8 @@ class Directory:
             if found:
                 raise DataError(
                     f"{typed!r} is ambiguous: {self.files} has "
-                    f"{listed(entry.name for entry in found)}. Pass one of these to --locality."
+                    f"{listed(entry.name for entry in found)}. Pass one of these to --locality.",
+                    choices=[Choice("locality", tuple(entry.name for entry in found))],
                 )
         if fold(typed) in spellings("Brasil") and (country := self._all_of_brazil(typed)):
             return country

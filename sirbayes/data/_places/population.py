@@ -13,12 +13,14 @@ import pandas as pd
 from sirbayes._text import did_you_mean
 from sirbayes.data._options import ReadingOptions
 from sirbayes.data._places.directory import Directory, Entry, own_spellings, qualified_keys
+from sirbayes.data._roles.groups import is_unknown, strata_columns
 from sirbayes.data._roles.places import Place, PlaceColumns, assign_places, find_place_columns
 from sirbayes.data._signals.rows import Part
 from sirbayes.data._tables.load import load_tables
 from sirbayes.data._tables.numbers import is_numeric, parse_numbers
 from sirbayes.data._tables.table import Table, listed
-from sirbayes.data._words.headers import fold
+from sirbayes.data._words.ages import age_range
+from sirbayes.data._words.headers import fold, means_everyone
 from sirbayes.errors import DataError
 
 type PopulationLike = float | str | os.PathLike[str] | Mapping[str, float] | pd.DataFrame
@@ -29,16 +31,21 @@ class _Listing:
     place: Place
     people: float  # NaN where blank or unreadable
     where: str
+    group: str = ""
 
 
 class PopulationTable:
     """Populations by place, found under either form of a name: Aracaju or Aracaju/SE."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, options: ReadingOptions) -> None:
         self.name = table.name
+        listings = _listings(table, options)
+        self.has_groups = any(listing.group for listing in listings)
+        self._groups = list(dict.fromkeys(listing.group for listing in listings))
+        self._placeless = [listing for listing in listings if not listing.place.path]
         self._names: list[str] = []
         self._index: dict[tuple[str, str], list[_Listing]] = defaultdict(list)
-        for listing in _listings(table):
+        for listing in () if self._placeless else listings:
             place = listing.place
             self._names.append(place.path[-1])
             keys = [("exact", place.path[-1]), ("base", fold(place.base))]
@@ -47,7 +54,26 @@ class PopulationTable:
             for key in keys:
                 self._index[key].append(listing)
 
-    def find(self, entry: Entry, name: str, directory: Directory) -> float | None:
+    def of(self, entry: Entry, name: str, directory: Directory, group: str) -> float | None:
+        """Return the persons in one group of a place or, for "", in all of it."""
+        found = self._placeless or self._find(entry, name, directory)
+        if not found and name != entry.name:
+            found = self._find(entry, entry.name, directory)
+        if self._placeless and len(directory.entries) > 1:
+            raise DataError(f"{self.name} names no places. Add a column of them, called locality.")
+        by_group = defaultdict(list)
+        for listing in found:
+            by_group[_group_key(listing.group)].append(listing)
+        if own := by_group.get(_group_key(group)):
+            return _agreed(name, own)
+        if group or not found:
+            return None
+        # The file may have more groups than the data.
+        wanted = {_group_key(stratum.group) for leaf in entry.leaves for stratum in leaf.strata}
+        keys = by_group.keys() & wanted or by_group
+        return sum(_agreed(name, by_group[key]) for key in keys)
+
+    def _find(self, entry: Entry, name: str, directory: Directory) -> list[_Listing]:
         place = entry.place if name == entry.name and entry.place.path else Place((name,))
         exact = [("exact", name)]
         qualified = [("qualified", key) for key in qualified_keys(place)]
@@ -60,14 +86,24 @@ class PopulationTable:
         for keys in searches:
             found = {listing for key in keys for listing in self._index.get(key, ())}
             if fitting := [listing for listing in found if _may_be_same(place, listing.place)]:
-                return _agreed(name, sorted(fitting, key=lambda listing: listing.where))
-        return None
+                return sorted(fitting, key=lambda listing: listing.where)
+        return []
 
-    def lacks(self, name: str) -> DataError:
+    def lacks(self, name: str, group: str) -> DataError:
+        if group:
+            return DataError(
+                f"{self.name} has no population for the group {group!r} of {name!r}. It has "
+                f"{listed(filter(None, self._groups), limit=25)}. Use the same labels in both."
+            )
         return DataError(
             f"{self.name} has no population for {name!r}.{did_you_mean(name, self._names)} "
             "Add a row for it, or pass a number to --population."
         )
+
+
+def _group_key(label: str) -> tuple[float, float] | str:
+    """0-4 and 00-04 are one group."""
+    return age_range(label) or fold(label)
 
 
 def _may_be_same(place: Place, other: Place) -> bool:
@@ -95,8 +131,10 @@ def _agreed(name: str, found: list[_Listing]) -> float:
     return found[0].people
 
 
-def _listings(table: Table) -> list[_Listing]:
-    options = ReadingOptions()
+def _listings(table: Table, options: ReadingOptions) -> list[_Listing]:
+    groups = next(iter(strata_columns(table, options)), None)
+    if options.by and groups is None:
+        groups = next(iter(table.having("stratum")), None) or table.find("group")
     columns = table.having("population") or [c for c in table.columns[1:] if is_numeric(c)]
     if not columns or (len(columns) > 1 and not table.having("population")):
         raise DataError(
@@ -104,15 +142,25 @@ def _listings(table: Table) -> list[_Listing]:
             "A population file has the columns locality,population."
         )
     column = min(columns, key=lambda column: len(column.meaning.words))
-    places = find_place_columns(table, {column}, options)
-    if not places.names:
+    places = find_place_columns(table, {column, *([groups] if groups else [])}, ReadingOptions())
+    if not places.names and groups is None:
         places = PlaceColumns([other for other in table.columns if other is not column][:1], [])
-    if not places.names:
-        raise DataError(f"{table.name} names no places. It needs the columns locality,population.")
+        if not places.names:
+            raise DataError(
+                f"{table.name} names no places. It needs the columns locality,population."
+            )
     number, found = assign_places(table, places, None)
     people = parse_numbers(table, column, _decimal_of_whole_numbers(column.texts)).values
-    distinct = pd.DataFrame({"place": number, "people": people}).drop_duplicates().index
-    return [_Listing(found[number[row]], people[row], table.locate(row)) for row in distinct]
+    keys = {"place": number, "people": people, "group": groups.codes if groups else 0}
+    return [
+        _Listing(
+            found[number[row]],
+            people[row],
+            table.locate(row),
+            "" if groups is None or means_everyone(groups[row]) else groups[row],
+        )
+        for row in pd.DataFrame(keys).drop_duplicates().index
+    ]
 
 
 def _decimal_of_whole_numbers(texts: list[str]) -> str | None:
@@ -121,7 +169,9 @@ def _decimal_of_whole_numbers(texts: list[str]) -> str | None:
     return {".": ",", ",": "."}[marks.pop()] if len(marks) == 1 else None
 
 
-def load_population(given: PopulationLike | None) -> float | PopulationTable | None:
+def load_population(
+    given: PopulationLike | None, options: ReadingOptions
+) -> float | PopulationTable | None:
     if given is None:
         return None
     if isinstance(given, str):
@@ -134,32 +184,46 @@ def load_population(given: PopulationLike | None) -> float | PopulationTable | N
             raise DataError(f"--population is {given:g}. Pass the number of people, or a file.")
         return float(given)
     if isinstance(given, Mapping | pd.Series):
-        given = pd.DataFrame(list(given.items()), columns=["locality", "population"])
-    return PopulationTable(load_tables(given, ReadingOptions())[0])
+        given = pd.DataFrame(list(given.items()), columns=[options.by or "locality", "population"])
+    return PopulationTable(load_tables(given, ReadingOptions())[0], options)
 
 
-def population_in_data(entry: Entry) -> float | None:
-    """Return the last population that the data state. For a sum, all its parts need one."""
+def population_in_data(entry: Entry, group: str) -> float | None:
+    """Return the last population that the data state for a group or, for "", for everyone.
+
+    For a sum, all its parts need one.
+    """
+    if all(dataset.population_column is None for dataset in entry.datasets):
+        return None
     total = 0.0
     for leaf in entry.leaves:
         # "Unassigned" has no inhabitants, which is no fault in one part of a sum.
-        least = 0 if entry.members else 1
-        stated = [_stated(leaf.name, parts, least) for parts in leaf.strata.values()]
-        if None in stated:
+        least = 0 if entry.members or len(leaf.strata) > 1 else 1
+        stated = {
+            stratum: stated_population(leaf.name, parts, least)
+            for stratum, parts in leaf.strata.items()
+            if not is_unknown(stratum.group)
+        }
+        own = [people for stratum, people in stated.items() if stratum.group == group]
+        if not group and (not own or None in own):
+            own = [people for stratum, people in stated.items() if stratum.group]
+        people = [value for value in own if value is not None]
+        if not own or len(people) < len(own):
             return None
-        people = [value for value in stated if value is not None]
-        # Strata repeat the population of their place, or each give their own.
-        total += people[0] if len(set(people)) == 1 else sum(people)
+        # Strata that are added up may each repeat the population of their place.
+        is_repeated = len(set(people)) == 1 and (group or not any(s.group for s in stated))
+        total += people[0] if is_repeated else sum(people)
     return total or None
 
 
-def _stated(name: str, parts: list[Part], least: int) -> float | None:
+def stated_population(name: str, parts: list[Part], least: int) -> float | None:
     for dataset, unit in reversed(parts):
         if (column := dataset.population_column) is None:
             continue
         numbers = dataset.populations
         for feed in dataset.feeds.values():
-            rows = feed.row[feed.rows_of(unit)]
+            rows = feed.row[own := feed.rows_of(unit)]
+            rows = rows if feed.is_filled is None else rows[~feed.is_filled[own]]
             if len(rows) and (last := numbers.values[rows[-1]]) >= least:
                 return float(last)
             rows = rows[~np.isnan(numbers.values[rows]) | numbers.unreadable[rows]]

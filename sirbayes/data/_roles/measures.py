@@ -1,225 +1,277 @@
-"""Which cells hold the cases, the deaths and the prevalence."""
+"""Which cells hold each signal. Where several could, the user is asked."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sirbayes.data._options import MEASURES, ReadingOptions
+from sirbayes.data._advice import warn
+from sirbayes.data._options import WITH_OWN_FLAG, ReadingOptions, column_choice, column_flag
+from sirbayes.data._roles.candidates import Candidate, by_caption, candidates_in, tidy_signal
+from sirbayes.data._series import KINDS
 from sirbayes.data._tables.numbers import Numbers, is_missing, is_numeric, parse_numbers
 from sirbayes.data._tables.table import Column, NoSeriesError, Table, listed
 from sirbayes.data._words import vocabulary as known
-from sirbayes.data._words.headers import Meaning, fold, meaning_of
-from sirbayes.errors import DataError
+from sirbayes.data._words.headers import COMPANIONS, fold, has_foreign_word
+from sirbayes.errors import Choice, DataError
 
 _STYLE_PREFERENCE = {"cumulative": 0, "total": 0, None: 1, "daily": 2, "weekly": 2}
-_MAX_INDICATORS = 200
 # More fractions than this are a column of rates; fewer are typing errors in some rows.
 _FRACTIONS_IN_RATES = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
-    """A column, or the rows of it with one indicator, that may hold a count."""
-
-    label: str
-    meaning: Meaning
-    column: Column
-    rows: np.ndarray | None = None
-    why: str = "by its name"
-
-
-@dataclass(frozen=True, eq=False)
 class Chosen:
-    """The cells picked for a measure, and its new counts if the file gives those too."""
+    """The cells picked for a signal, and its new counts if the file gives those too."""
 
     candidate: Candidate
     numbers: Numbers
     daily_twin: "Chosen | None" = None
+    per: float | None = None  # the persons that a rate is per
+    added: Candidate | None = None  # whose numbers are included in these
 
 
-def find_indicator(table: Table) -> Column | None:
-    """Find the column whose cells say what each row counts."""
-    needed = {"deaths"} if table.having("count") else {"cases", "deaths", "active"}
-    roles = ["indicator"] if table.having("count") else ["indicator", "unknown", "kind", "place"]
-    for role in roles:
-        for column in table.having(role):
-            if len(column.texts) > _MAX_INDICATORS:
-                continue
-            meanings = [meaning_of(text) for text in column.texts if text]
-            counted = [meaning for meaning in meanings if meaning.measure in needed]
-            if counted and (role == "indicator" or any(m.extra == 0 for m in counted)):
-                return column
-    return None
+def is_count(signal: str) -> bool:
+    return KINDS.get(signal, "count") == "count" and signal not in COMPANIONS
 
 
-def choose_counts(
+def choose_signals(
     table: Table,
     indicator: Column | None,
     taken: set[Column],
     options: ReadingOptions,
     holds: Iterator[str],
-) -> dict[str, Chosen]:
-    """Pick the cells of each measure. `holds` gives what unlabelled files count, in turn."""
+) -> tuple[dict[str, Chosen], list[Candidate]]:
+    """Pick the cells of each signal, and return the candidates that are left over.
+
+    `holds` gives what unlabelled files count, in turn.
+    """
     free = [column for column in table.columns if column not in taken and column is not indicator]
-    candidates = _by_indicator(free, indicator) if indicator else _by_header(free)
-    flagged = {
-        measure: _flagged(table, candidates, name, measure)
-        for measure in MEASURES
-        if (name := options.count_column(measure)) not in (None, "none")
+    candidates = candidates_in(free, indicator)
+    chosen = {
+        signal: _checked(table, signal, candidate, options, is_flagged=True)
+        for signal, name in options.named_columns.items()
+        if (candidate := _flagged(table, candidates, name, signal))
     }
-    if not any(flagged.values()) and not any(c.meaning.role == "count" for c in candidates):
-        candidates += _by_caption(table, free, next(holds, None))
-    spoken_for = {candidate.label for candidate in flagged.values() if candidate}
-    chosen = {}
-    for measure in MEASURES:
-        if candidate := flagged.get(measure):
-            chosen[measure] = _checked(table, candidate, options, is_flagged=True)
-        elif options.count_column(measure) is None:
-            rivals = [
-                candidate
-                for candidate in candidates
-                if (candidate.meaning.role, candidate.meaning.measure) == ("count", measure)
-                and candidate.label not in spoken_for
-                # Publishers' active cases are mostly derived, so beside cases they add nothing.
-                and (measure != "active" or "cases" not in chosen or candidate.label == "active")
-            ]
-            if best := _best(table, rivals, measure, options):
-                chosen[measure] = best
+    counted = {c.meaning.measure for c in candidates if c.meaning.role == "count"}
+    is_relabelled = options.holds and indicator and len(indicator.texts) == 1
+    if not chosen and not (counted & set(WITH_OWN_FLAG) if is_relabelled else counted):
+        unlabelled = by_caption(table, free, holds)
+        candidates = unlabelled if unlabelled and is_relabelled else candidates + unlabelled
+    spoken_for = [cells.candidate for cells in chosen.values()]
+    left = [c for c in candidates if not any(map(c.overlaps, spoken_for)) and _has_values(c)]
+    left = _with_shares(left, options)
+    for signal in (*KINDS, *COMPANIONS):
+        if signal not in options.signals and (rivals := _rivals(signal, left, chosen, options)):
+            chosen[signal] = _best(table, rivals, signal, options)
+    chosen = _with_local_and_imported(table, chosen, left, options)
+    if not chosen.keys() - COMPANIONS.keys():
+        chosen = _only_rates(table, left, options)
     if not chosen:
         raise _nothing_to_count(table, candidates, options)
-    return chosen
+    used = [cells.candidate for cells in chosen.values()]
+    used += [cells.added for cells in chosen.values() if cells.added]
+    return chosen, [c for c in left if not any(map(c.overlaps, used))]
 
 
-def _by_header(columns: list[Column]) -> list[Candidate]:
-    return [Candidate(c.header, c.meaning, c) for c in columns if c.meaning.measure]
-
-
-def _by_indicator(columns: list[Column], indicator: Column) -> list[Candidate]:
-    values = [c for c in columns if c.meaning.role in ("value", "count", "rate")]
-    values = values or [c for c in columns if c.meaning.role == "unknown" and is_numeric(c)]
-    candidates = []
-    spellings: dict[str, list[int]] = {}
-    for code, text in enumerate(indicator.texts):
-        spellings.setdefault(fold(text), []).append(code)
-    for codes in spellings.values():
-        text = indicator.texts[codes[0]]
-        if (said := meaning_of(text)).measure is None:
-            continue
-        rows = np.isin(indicator.codes, codes)
-        for column in values:
-            role = "rate" if column.meaning.role == "rate" else said.role
-            meaning = replace(said, role=role, style=said.style or column.meaning.style)
-            label = text if len(values) == 1 else f"{text} {column.header}"
-            candidates.append(Candidate(label, meaning, column, rows))
-    return candidates
-
-
-def _by_caption(table: Table, columns: list[Column], holds: str | None) -> list[Candidate]:
-    """For a column called Value or the like, ask the names of the sheet and the file."""
-    values = [column for column in columns if column.meaning.role == "value"]
-    if not values and not any(column.meaning.measure for column in columns):
-        values = [c for c in columns if c.meaning.role == "unknown" and c.header and is_numeric(c)]
-    said, why = Meaning("count", frozenset(), holds), "by --holds"
-    for caption in () if holds else table.captions:
-        meaning = meaning_of(caption)
-        is_both = meaning.words & known.DEATHS and meaning.words & known.CASES
-        if meaning.measure and not is_both and meaning.role in ("count", "rate", "other"):
-            said, why = meaning, f"by the name {caption[:60]!r}"
-            break
-    if said.measure is None:
-        return []
-    # A file of "daily reports" may well hold totals, so its name is no more than a hint.
-    hint = "total" if said.style in ("cumulative", "total") else None
-    return [
-        Candidate(
-            column.header,
-            replace(said, style=column.meaning.style or hint, extra=0),
-            column,
-            why=why,
-        )
-        for column in values
-    ]
-
-
-def _flagged(table: Table, found: list[Candidate], name: str, measure: str) -> Candidate | None:
-    why = f"by --{measure}-column"
-    for candidate in found:
-        if candidate.rows is not None and fold(candidate.label) == fold(name):
+def _flagged(table: Table, found: list[Candidate], name: str, signal: str) -> Candidate | None:
+    why = f"by {column_flag(signal).split()[0]}"
+    for candidate in sorted(found, key=lambda candidate: candidate.meaning.role == "rate"):
+        if candidate.rows is not None and fold(name) in map(fold, candidate.names):
             return replace(candidate, why=why)
     column = table.find(name)
     return Candidate(column.header, column.meaning, column, why=why) if column else None
 
 
-def _best(
-    table: Table, rivals: list[Candidate], measure: str, options: ReadingOptions
-) -> Chosen | None:
+def _with_shares(candidates: list[Candidate], options: ReadingOptions) -> list[Candidate]:
+    """`positive` is the cases, unless what makes it a share stands beside it."""
+    beside = {candidate.meaning.measure for candidate in candidates} | set(options.named_columns)
+    if "positive" not in {COMPANIONS.get(signal or "") for signal in beside}:
+        return candidates
+    return [
+        replace(c, meaning=replace(c.meaning, measure="positive"))
+        if fold(c.label) == "positive"
+        else c
+        for c in candidates
+    ]
+
+
+def _rivals(
+    signal: str, left: list[Candidate], chosen: dict[str, Chosen], options: ReadingOptions
+) -> list[Candidate]:
+    own = [candidate for candidate in left if candidate.meaning.measure == signal]
+    if signal in COMPANIONS:
+        return own if COMPANIONS[signal] in chosen else []
+    counts = [
+        c
+        for c in own
+        if c.meaning.role == "count" and (c.meaning.extra == 0 or is_numeric(c.column))
+    ]
+    counts = counts or [c for c in own if c.meaning.per and tidy_signal(c.label) == signal]
+    if signal in ("cases", "deaths", "imported") or not (
+        "cases" in chosen or options.named_columns
+    ):
+        return counts
+    # Beside cases, publishers' other columns are often derived or defined in their own way.
+    is_tidy = "cases" not in chosen or tidy_signal(chosen["cases"].candidate.label)
+    return [
+        c
+        for c in counts
+        if tidy_signal(c.label) == signal and (signal != "active" or is_tidy or c.label == signal)
+    ]
+
+
+def _best(table: Table, rivals: list[Candidate], signal: str, options: ReadingOptions) -> Chosen:
     def rank(candidate: Candidate) -> tuple[int, int, bool]:
         style = _STYLE_PREFERENCE[candidate.meaning.style]
         # With --counts daily, a column that says it is daily is the one meant.
-        style *= -1 if options.counts.get(measure) == "daily" else 1
-        return candidate.meaning.extra, style, candidate.label not in (measure, f"new_{measure}")
+        style *= -1 if options.form_of(signal) == "daily" else 1
+        return candidate.meaning.extra, style, candidate.label not in (signal, f"new_{signal}")
 
-    rivals = sorted((rival for rival in rivals if _has_values(rival)), key=rank)
-    rivals = [rival for rival in rivals if rival.meaning.extra == 0 or is_numeric(rival.column)]
-    if not rivals:
-        return None
-    best = _checked(table, rivals[0], options)
-    for rival in rivals[1:]:
-        if rank(rival) == rank(rivals[0]):
-            values = _numbers(table, rival, options).values
-            if not np.array_equal(values, best.numbers.values, equal_nan=True):
-                raise DataError(
-                    f"{table.name}: both {rivals[0].label!r} and {rival.label!r} could be the "
-                    f"{measure}. Choose one with --{measure}-column."
-                )
-        elif best.daily_twin is None and _is_daily_twin(rival, rivals[0]):
-            best = replace(best, daily_twin=Chosen(rival, _numbers(table, rival, options)))
+    first, *others = sorted(rivals, key=rank)
+    best = _checked(table, signal, first, options)
+    tied = []
+    for rival in others:
+        is_other_thing = _may_count_another_thing(signal, first, rival)
+        if rank(rival) == rank(first) or is_other_thing:
+            values = _numbers(table, signal, rival, options).values
+            is_same = np.array_equal(values, best.numbers.values, equal_nan=True)
+            if not is_same and not (is_other_thing and _are_steps(values, best.numbers.values)):
+                tied.append(rival.label)
+        elif best.daily_twin is None and _is_daily_twin(rival, first):
+            best = replace(best, daily_twin=Chosen(rival, _numbers(table, signal, rival, options)))
+    if tied:
+        raise DataError(
+            f"{table.name}: {'both' if len(tied) == 1 else 'each of'} {first.label!r} and "
+            f"{listed(tied)} could be the {signal}. Choose one with {column_flag(signal)}.",
+            choices=[column_choice(signal, first.label, *tied)],
+        )
     return best
+
+
+def _may_count_another_thing(signal: str, best: Candidate, rival: Candidate) -> bool:
+    """Beside measles_deaths, total_deaths is no running total: it is the deaths of all causes."""
+    ours, theirs = best.meaning.words, rival.meaning.words
+    if ours & known.DISEASES != theirs & known.DISEASES:
+        return True
+    is_of_all = ours & (known.TOTAL | {"all"}) and not ours & known.DISEASES
+    return bool(signal == "deaths" and is_of_all and has_foreign_word(rival.meaning))
+
+
+def _are_steps(one: np.ndarray, other: np.ndarray) -> bool:
+    """Say whether either column holds the steps of the other, in the order of the rows."""
+    for new, total in ((one, other), (other, one)):
+        for rows in (slice(None), slice(None, None, -1)):
+            telling = new[rows][1:] > 0
+            if telling.any() and np.mean((np.diff(total[rows]) == new[rows][1:])[telling]) > 0.8:
+                return True
+    return False
 
 
 def _is_daily_twin(rival: Candidate, best: Candidate) -> bool:
     is_alike = rival.meaning.extra == best.meaning.extra and rival.rows is best.rows
-    return is_alike and rival.meaning.style in ("daily", "weekly")
+    return is_alike and rival.meaning.style in ("daily", "weekly") and not rival.meaning.window
+
+
+def _with_local_and_imported(
+    table: Table, chosen: dict[str, Chosen], left: list[Candidate], options: ReadingOptions
+) -> dict[str, Chosen]:
+    """Where the cases are given in these two parts, they are the sum."""
+    imported, cases = chosen.get("imported"), chosen.get("cases")
+    local = next((c for c in left if c.meaning.words & known.LOCAL and is_numeric(c.column)), None)
+    is_whole = "cases" in options.signals or (cases and cases.candidate is not local)
+    if imported is None or local is None or is_whole or local.rows is not None:
+        return chosen
+    part, other = _numbers(table, "cases", local, options), imported.numbers
+    numbers = Numbers(
+        part.values + np.nan_to_num(other.values),
+        part.unreadable | part.fractional,
+        part.fractional,
+    )
+    label = f"{local.label} + {imported.candidate.label}"
+    meaning = replace(imported.candidate.meaning, measure="cases")
+    return chosen | {"cases": Chosen(Candidate(label, meaning, local.column), numbers, added=local)}
+
+
+def _only_rates(table: Table, left: list[Candidate], options: ReadingOptions) -> dict[str, Chosen]:
+    chosen = {}
+    for signal in KINDS.keys() - options.signals.keys():
+        own = [c for c in left if c.meaning.measure == signal and c.meaning.role == "rate"]
+        if rates := [c for c in own if c.meaning.per or (options.per and not _is_average(c))]:
+            chosen[signal] = _best(table, rates, signal, options)
+    return {signal: chosen[signal] for signal in KINDS if signal in chosen}
+
+
+def _is_average(candidate: Candidate) -> bool:
+    return bool(candidate.meaning.words & known.AVERAGE) or candidate.meaning.window > 7
 
 
 def _has_values(candidate: Candidate) -> bool:
     column = candidate.column
     if candidate.rows is not None:
         column = column.take(np.flatnonzero(candidate.rows))
-    return not all(map(is_missing, column.texts))
+    return not (all(map(is_missing, column.sample)) and all(map(is_missing, column.texts)))
 
 
-def _numbers(table: Table, candidate: Candidate, options: ReadingOptions) -> Numbers:
+def _numbers(table: Table, signal: str, candidate: Candidate, options: ReadingOptions) -> Numbers:
+    is_measured = KINDS.get(signal) in ("concentration", "share") or signal.startswith("positive_")
+    is_measured |= candidate.meaning.role == "rate"
+    how = options.decimal, options.recode, is_measured
     if candidate.rows is None:
-        return parse_numbers(table, candidate.column, options.decimal)
+        return parse_numbers(table, candidate.column, *how)
     rows = np.flatnonzero(candidate.rows)
-    part = parse_numbers(table.take(rows), candidate.column.take(rows), options.decimal)
-    numbers = Numbers(np.full(len(table), np.nan), *np.zeros((2, len(table)), bool))
-    numbers.values[rows] = part.values
-    numbers.unreadable[rows], numbers.fractional[rows] = part.unreadable, part.fractional
-    return numbers
+    part = parse_numbers(table.take(rows), candidate.column.take(rows), *how)
+
+    def in_all_rows(cells: np.ndarray) -> np.ndarray:
+        whole = np.full(len(table), False if cells.dtype == bool else np.nan)
+        whole[rows] = cells
+        return whole
+
+    values, unreadable, fractional = map(
+        in_all_rows, (part.values, part.unreadable, part.fractional)
+    )
+    upper = None if part.upper is None else in_all_rows(part.upper)
+    return Numbers(values, unreadable, fractional, upper, part.codes)
 
 
 def _checked(
-    table: Table, candidate: Candidate, options: ReadingOptions, is_flagged: bool = False
+    table: Table,
+    signal: str,
+    candidate: Candidate,
+    options: ReadingOptions,
+    is_flagged: bool = False,
 ) -> Chosen:
-    """Parse a candidate and refuse rates. Naming a column allows fractions, as from a model."""
-    numbers = _numbers(table, candidate, options)
+    """Parse a candidate, and refuse what is no count. A named column may hold fractions."""
+    meaning, label = candidate.meaning, candidate.label
+    if meaning.role in ("identifier", "personal"):
+        raise DataError(
+            f"{table.name}: {label!r} tells people apart, and is no count. Leave out "
+            f"{column_flag(signal)}, and pass --line-list if each row is one person."
+        )
+    numbers = _numbers(table, signal, candidate, options)
     fractional = numbers.fractional
-    if not fractional.any():
+    if signal not in KINDS or KINDS[signal] in ("concentration", "share"):
         return Chosen(candidate, numbers)
-    is_rate = candidate.meaning.role == "rate"
-    if is_flagged and not is_rate:
+    is_rate = meaning.role == "rate"
+    if meaning.per or (
+        options.per and (is_rate or fractional.any()) and not _is_average(candidate)
+    ):
+        return Chosen(candidate, numbers, per=meaning.per or options.per)
+    if is_flagged and not (is_rate and fractional.any()):
+        if is_rate or (meaning.role == "other" and meaning.words & known.DENOMINATORS):
+            what = "a rate or an average" if is_rate else "the people seen or tested"
+            warn(f"{label!r} is read as the {signal}, as asked, but its name suggests {what}.")
         return Chosen(candidate, numbers)
     if is_rate or fractional.sum() > _FRACTIONS_IN_RATES * np.sum(np.abs(numbers.values) > 0):
         row = int(np.argmax(fractional))
-        measure = candidate.meaning.measure or "cases"
+        choices = [] if _is_average(candidate) else [Choice("per")]
         raise DataError(
-            f"{table.locate(row)}: {candidate.label!r} holds {candidate.column[row]}, which is not "
-            "a whole number. It looks like a rate per 100,000 or an average, and sirbayes needs "
-            f"counts of people. Name a column of counts with --{measure}-column"
+            f"{table.locate(row)}: {label!r} holds {candidate.column[row]}, which is not a whole "
+            "number. It looks like a rate or an average, and sirbayes needs counts of people. "
+            f"Name a column of counts with {column_flag(signal)}"
             + ("." if is_rate else ", or this one if its fractions are meant.")
+            + " For a rate per N people, pass --per N." * bool(choices),
+            choices=choices + [column_choice(signal, label)] * (not is_rate),
         )
     return Chosen(candidate, replace(numbers, unreadable=numbers.unreadable | fractional))
 
@@ -227,21 +279,40 @@ def _checked(
 def _nothing_to_count(
     table: Table, candidates: list[Candidate], options: ReadingOptions
 ) -> DataError:
-    for measure in MEASURES:
-        if (name := options.count_column(measure)) not in (None, "none"):
-            table.named(name, f"--{measure}-column")
-    rates = [c.label for c in candidates if c.meaning.role == "rate"]
-    if not table.having("value"):
-        rates = rates or [column.header for column in table.having("rate")]
+    for signal, name in options.named_columns.items():
+        table.named(name, column_flag(signal).split()[0])
     if blank := [c.label for c in candidates if c.meaning.role == "count" and not _has_values(c)]:
         return NoSeriesError(f"{table.name} has no counts: {listed(blank)} is blank in every row.")
-    if rates:
+    numeric = [c for c in candidates if c.label and is_numeric(c.column) and _has_values(c)]
+    plain = [c for c in numeric if c.meaning.role != "rate"]
+    if numeric and not plain:
+        usable = [c.label for c in numeric if not _is_average(c)]
         return NoSeriesError(
-            f"{table.name} has only rates or averages ({listed(rates)}), and sirbayes needs counts "
-            "of people. Use a file of counts, or name their column with --cases-column."
+            f"{table.name} has only rates or averages ({listed(c.label for c in numeric)}), and "
+            "sirbayes needs counts of people. Use a file of counts. Or name a rate with "
+            "--cases-column and say with --per how many people it is per, or name a share of "
+            "tests with --signal positive=COLUMN.",
+            choices=[column_choice(signal, *usable) for signal in ("cases", "positive") if usable],
         )
+    plain.sort(key=lambda candidate: candidate.meaning.role not in ("count", "value", "unknown"))
+    if not plain:
+        return NoSeriesError(
+            f"{table.name} has no column of numbers among {table.headers}. If it is a list of "
+            "individuals, one in each row, pass --line-list.",
+            choices=[Choice("line_list", ("yes",))],
+        )
+    is_one_thing = len(plain) == 1 and plain[0].meaning.role in ("value", "unknown")
+    can_hold = is_one_thing and plain[0].rows is None and not options.signals
+    labels = [candidate.label for candidate in plain]
     return NoSeriesError(
-        f"{table.name} does not say which of its numbers are cases or deaths. Name a column with "
-        "--cases-column, --deaths-column or --active-column; or, if all of them count one thing, "
-        "pass --holds cases or --holds deaths. A list of individuals must be counted by day first."
+        f"{table.name} does not say which of its numbers are cases or deaths: it has "
+        f"{listed(labels)}. Name one with --cases-column, --deaths-column, --active-column or "
+        "--signal NAME=COLUMN."
+        + " Or say what the file counts with --holds, once for each such file." * can_hold
+        + " If it is a list of individuals, pass --line-list.",
+        choices=[
+            Choice("holds", ("cases", "deaths", "admissions"))
+            if can_hold
+            else column_choice("cases", *labels)
+        ],
     )

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from sirbayes.data._options import ReadingOptions
+from sirbayes.data._tables import limits
 from sirbayes.data._tables.numbers import is_missing, is_numeric
 from sirbayes.data._tables.table import Column, Table, combine
 from sirbayes.data._words import vocabulary as known
@@ -20,6 +21,7 @@ from sirbayes.data._words.headers import GENERIC_LEVEL, fold
 UNNAMED = "(no name)"
 
 _SUFFIX = re.compile(r"(.*\S)\s*(?:/\s*([A-Z]{2})|(?:\s-\s*|\()([A-Z]{2})\)?)")
+_INDENT = re.compile(r"^\.{3,}\s+")  # as TabNet sets a town under its region
 _NOT_A_NAME = {"", "NA", "N/A", "NaN", "nan", "NULL", "null", "None", "-"}
 
 
@@ -65,6 +67,8 @@ def find_place_columns(
 ) -> PlaceColumns:
     free = [column for column in table.columns if column not in taken]
     codes = [column for column in free if column.meaning.role in ("code", "kind")]
+    if list(options.locality_column) == ["none"]:
+        return PlaceColumns([], [])
     if options.locality_column:
         named = [table.named(name, "--locality-column") for name in options.locality_column]
         return PlaceColumns(named, [])
@@ -79,6 +83,8 @@ def find_place_columns(
         varying = [c for c in codes if c.meaning.role == "code" and len(c.texts) > 1]
         finest_code = sorted(varying, key=lambda column: -len(column.texts))[:1]
         names = _unlabelled(table, free, taken, time) or finest_code
+    fix = "Name those that you need with --locality-column."
+    limits.check_number(table.name, len(names), "columns of places", limits.MAX_PLACE_LEVELS, fix)
     names, twins = _without_twins(table, names)
     return PlaceColumns(_nested(table, names), [c for c in codes + twins if c not in names])
 
@@ -91,7 +97,7 @@ def _unlabelled(
     unlabelled = [
         column
         for column in free
-        if column.meaning.role == "unknown"
+        if (column.meaning.role == "unknown" or column.meaning.words == {"id"})
         and len(column.texts) > 1
         and not is_numeric(column)
         and not column.mostly(looks_like_date, is_missing)
@@ -187,6 +193,8 @@ def assign_places(
 ) -> tuple[np.ndarray, list[Place]]:
     """Return the number of each row's place, and the places."""
     key, first_rows = combine(columns.all, len(table))
+    fix = "Keep a part with --where, or name a column of wider places with --locality-column."
+    limits.check_number(table.name, len(first_rows), "localities", limits.MAX_LOCALITIES, fix)
     rows = first_rows.tolist()
     paths = [_path(columns, row) for row in rows]
     codes = [tuple(c[row].removesuffix(".0") for c in columns.codes if c[row]) for row in rows]
@@ -201,7 +209,7 @@ def assign_places(
 
 
 def _path(columns: PlaceColumns, row: int) -> tuple[str, ...]:
-    cells = [column[row] for column in columns.names]
+    cells = [_INDENT.sub("", column[row]) for column in columns.names]
     if len(cells) <= 1:
         return tuple(cell or UNNAMED for cell in cells)
     path: list[str] = []

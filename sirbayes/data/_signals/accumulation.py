@@ -1,178 +1,166 @@
-"""Cumulative or daily? The header, the shape of the values and the other columns each have a say.
+"""Which feeds are running totals: gathering the evidence, and acting on the verdict."""
 
-The mistake is costly in both directions and leaves no trace in a fit, so where the evidence is
-thin or contradicts itself the answer is None and the user is asked.
-"""
-
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-# Reports in a row without a fall. Noisy daily counts do not manage this many, but weekly counts
-# can rise for as long as a wave grows.
-_STEADY_DAYS = 14
-_STEADY_WEEKS = 26
-# Daily counts that fall at all lose more than this share of their rises; most corrections do not.
-_PLAIN_CORRECTIONS = 0.005
+from sirbayes.data._advice import warn
+from sirbayes.data._calendar.clock import Clock
+from sirbayes.data._calendar.timeline import Timeline
+from sirbayes.data._options import ReadingOptions
+from sirbayes.data._roles.measures import is_count
+from sirbayes.data._series import KINDS
+from sirbayes.data._signals.evidence import Evidence, Shape, Verdict, decide
+from sirbayes.data._signals.feeds import Feed
+from sirbayes.data._signals.gaps import blank_placeholder_zeros
+from sirbayes.data._tables.table import Table
+from sirbayes.data._words.dates import NO_DAY
+from sirbayes.data._words.vocabulary import INFECTED
+from sirbayes.errors import Choice, DataError
 
 
-@dataclass(frozen=True)
-class Shape:
-    """How values move from each report to the next, pooled over a column's places."""
+def settle_accumulation(
+    table: Table, clock: Clock, timeline: Timeline, feeds: dict[str, Feed], options: ReadingOptions
+) -> tuple[dict[str, Feed], Table]:
+    feeds = _with_running_tests(feeds, clock, timeline, options)
+    evidence, settled = {}, {}
+    for signal, feed in feeds.items():
+        if not is_count(signal):
+            continue
+        if blank_placeholder_zeros(feed):
+            table = table.noting(f"A total of 0 in {feed.label!r} after a higher one is a blank.")
+        evidence[signal] = _evidence(feed, signal, clock, timeline)
+        if verdict := _settled(signal, feed, evidence[signal], options):
+            settled[signal] = verdict
+    for signal, verdict in decide(evidence, settled).items():
+        feed, own = feeds[signal], evidence[signal]
+        is_given = bool(options.form_of(signal, own.style))
+        _check_not_prevalence(table, feed, verdict, is_given)
+        is_unproven = verdict is None or not (verdict.is_cumulative or is_given)
+        if is_unproven and (twin := feed.chosen.daily_twin) and not feed.history:
+            value = twin.numbers.values[feed.row]
+            feeds[signal] = replace(feed, chosen=twin, value=value, why="its name says so")
+        elif verdict is None and (feed.history or feed.chosen.per or signal == "imported"):
+            feeds[signal] = replace(feed, why="nothing shows it to be a running total")
+        elif verdict is None and _repeats_dates(feed):
+            # The rows clash, and reading any place will say how. That is the error to show.
+            feeds[signal] = replace(feed, doubt=_undecided(table, feed, signal, evidence))
+        elif verdict is None:
+            raise _undecided(table, feed, signal, evidence)
+        else:
+            feeds[signal] = replace(feed, is_cumulative=verdict.is_cumulative, why=verdict.why)
+        table = _flag_doubt(table, feeds[signal], own, verdict, is_given)
+    return feeds, table
 
-    rises: int
-    falls: int
-    repeats: int  # of a value above zero
-    fall_mass: float  # all falls as a share of all rises, counting each start as a rise
-    long_declines: int  # three falls in a row
-    is_all_zero: bool
 
-    @classmethod
-    def of(cls, value: np.ndarray, follows: np.ndarray) -> "Shape":
-        """`follows[i]` says that `value[i + 1]` is the next report of the same series."""
-        step = np.diff(value)
-        step *= follows
-        falling = step < 0
-        lost = -step[np.flatnonzero(falling)].sum()
-        starts = np.concatenate([value[:1], value[np.flatnonzero(~follows) + 1]])
-        gained = step.sum() + lost + np.abs(starts).sum()
-        return cls(
-            rises=int(np.count_nonzero(step > 0)),
-            falls=int(np.count_nonzero(falling)),
-            repeats=int(np.count_nonzero(follows & (step == 0) & (value[1:] > 0))),
-            fall_mass=float(lost / max(gained, 1)),
-            long_declines=int(np.count_nonzero(falling[2:] & falling[1:-1] & falling[:-2])),
-            is_all_zero=not value.any(),
+def _settled(
+    signal: str, feed: Feed, evidence: Evidence, options: ReadingOptions
+) -> Verdict | None:
+    if feed.history and feed.history.form == "changes":
+        return Verdict(False, "its reports are added up")
+    if form := options.form_of(signal, evidence.style):
+        return Verdict(form == "cumulative", "by --counts")
+    if signal not in KINDS:
+        return Verdict(evidence.style == "cumulative", "it is taken as published")
+    return None
+
+
+def _with_running_tests(
+    feeds: dict[str, Feed], clock: Clock, timeline: Timeline, options: ReadingOptions
+) -> dict[str, Feed]:
+    """The positive and the tested are running totals if both look it."""
+    pair = {signal: feeds[signal] for signal in ("positive", "tested") if signal in feeds}
+    if len(pair) < 2:
+        return dict(feeds)
+    evidence = [_evidence(feed, signal, clock, timeline) for signal, feed in pair.items()]
+    looks_it = all(
+        own.shape.looks_cumulative(own.is_weekly) and own.shape.rises for own in evidence
+    )
+    form = options.counts.get("positive", "cumulative" if looks_it else "daily")
+    return feeds | {
+        s: replace(feed, is_cumulative=form == "cumulative") for s, feed in pair.items()
+    }
+
+
+def _flag_doubt(
+    table: Table, feed: Feed, evidence: Evidence, verdict: Verdict | None, is_given: bool
+) -> Table:
+    """Warn where a column is read as its name or a flag says, and the rest says otherwise."""
+    label, shape = repr(feed.label), evidence.shape
+    if _repeats_dates(feed):
+        return table
+    if not feed.is_cumulative and evidence.never_falls:
+        note = f"{label} is read as new counts, though it never falls."
+        remedy = "If these are totals, pass --counts cumulative."
+    elif is_given and not feed.is_cumulative and evidence.twin_agrees and feed.chosen.daily_twin:
+        note = f"{label} is read as new counts, as asked, though its steps are the file's own."
+        remedy = "If these are totals, pass --counts cumulative."
+    elif is_given and feed.is_cumulative and shape.is_surely_daily:
+        note = f"{label} is read as running totals, as asked, though {shape}."
+        remedy = "If these are new counts, pass --counts daily."
+    elif verdict and verdict.is_doubtful:
+        note = f"{label} is read as running totals by its name alone: {shape}."
+        remedy = "If these are new counts, pass --counts daily; if not, --counts cumulative."
+    else:
+        return table
+    warn(f"{note} {remedy}")
+    return table.noting(note)
+
+
+def _check_not_prevalence(
+    table: Table, feed: Feed, verdict: Verdict | None, is_given: bool
+) -> None:
+    said = feed.chosen.candidate.meaning
+    is_unmarked = said.words & INFECTED and said.style in (None, "total") and not is_given
+    if is_unmarked and verdict and not verdict.is_cumulative and not feed.chosen.daily_twin:
+        raise DataError(
+            f"{table.name}: {feed.label!r} may be each day's new cases or the people ill on that "
+            f"day. Pass --counts cases=daily, or --active-column {feed.label!r}.",
+            choices=[Choice("counts", ("cases=daily",)), Choice("active_column", (feed.label,))],
         )
 
-    @property
-    def fall_share(self) -> float:
-        return self.falls / max(self.rises + self.falls, 1)
 
-    @property
-    def is_sticky(self) -> bool:
-        """Totals in small places sit on one value for weeks. Daily counts above zero do not."""
-        return self.repeats > 1.5 * (self.rises + self.falls)
-
-    @property
-    def falls_often(self) -> bool:
-        """Too often for corrections, however small the falls are."""
-        return self.falls >= 3 and self.fall_share >= 0.2 and not self.is_sticky
-
-    @property
-    def looks_daily(self) -> bool:
-        often = self.falls >= 3 and self.fall_share >= 0.25 and self.fall_mass >= 0.15
-        declines = self.long_declines >= 5 and self.fall_share >= 0.15 and self.fall_mass >= 0.15
-        return (often or declines) and not self.is_sticky
-
-    @property
-    def is_surely_daily(self) -> bool:
-        return self.looks_daily and self.falls >= 10 and self.fall_share >= 0.35
-
-    @property
-    def could_be_cumulative(self) -> bool:
-        """Its falls are few or small enough to be corrections."""
-        is_rare = self.fall_share <= 0.15 and not self.long_declines
-        return self.is_sticky or self.fall_mass < 0.15 or is_rare or self.fall_share <= 0.03
-
-    def looks_cumulative(self, is_weekly: bool) -> bool:
-        steady = self.rises + self.repeats
-        needed = _STEADY_WEEKS if is_weekly else _STEADY_DAYS
-        return self.could_be_cumulative and steady >= needed + 8 * self.falls
-
-    def __str__(self) -> str:
-        return f"it goes up in {self.rises:,} and down in {self.falls:,} of its steps"
+def _repeats_dates(feed: Feed) -> bool:
+    """Say whether every unit has two values for some date."""
+    if np.all(np.diff(feed.day)):
+        return False
+    steps = np.diff(feed.value)
+    clash = (np.diff(feed.unit) == 0) & (np.diff(feed.day) == 0) & (np.abs(steps) > 0)
+    return len(np.unique(feed.unit[1:][clash])) == len(np.unique(feed.unit))
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """What is known of one column.
-
-    Attributes
-    ----------
-    style : str or None
-        What its header says.
-    is_tidy : bool
-        It is `cases` or `deaths` beside `date`, which the tidy layout defines as cumulative.
-    twin_agrees : bool or None
-        Whether its steps equal a column of new counts, if there is one.
-    """
-
-    style: str | None
-    shape: Shape
-    is_tidy: bool
-    is_weekly: bool
-    twin_agrees: bool | None
-
-    @property
-    def contradicts_daily_name(self) -> bool:
-        never_falls = not self.shape.falls and self.shape.rises >= 3 * _STEADY_DAYS
-        return never_falls and self.style in ("daily", "weekly")
+def _evidence(feed: Feed, signal: str, clock: Clock, timeline: Timeline) -> Evidence:
+    usable = ~np.isnan(feed.value) & (feed.day != NO_DAY)
+    kept = slice(None) if usable.all() else np.flatnonzero(usable)
+    value = feed.value[kept]
+    unit, day = feed.unit[kept], feed.day[kept]
+    follows = (unit[1:] == unit[:-1]) & (day[1:] > day[:-1])
+    twin_agrees = None
+    if twin := feed.chosen.daily_twin:
+        new = twin.numbers.values[feed.row[kept]][1:]
+        telling = follows & (new > 0) & (value[:-1] > 0)
+        twin_agrees = bool(telling.any() and np.mean((np.diff(value) == new)[telling]) > 0.8)
+    candidate = feed.chosen.candidate
+    is_plain = candidate.rows is None and candidate.label.lower() == signal != "imported"
+    return Evidence(
+        candidate.meaning.style,
+        Shape.of(value, follows),
+        is_tidy=is_plain and clock.column.header.lower() == "date" and timeline.covered is None,
+        is_weekly=timeline.covered is not None or feed.is_weekly,
+        twin_agrees=twin_agrees,
+    )
 
 
-@dataclass(frozen=True)
-class Verdict:
-    is_cumulative: bool
-    why: str
-    is_doubtful: bool = False  # only the name speaks for it, and the values speak against it
-
-
-def decide(columns: dict[str, Evidence], given: dict[str, str]) -> dict[str, Verdict | None]:
-    """Judge each measure's column. `given` holds what --counts said."""
-    verdicts = {
-        measure: Verdict(given[measure] == "cumulative", "by --counts")
-        if measure in given
-        else _on_its_own(evidence)
-        for measure, evidence in columns.items()
-    }
-    firm = dict(verdicts)
-    for measure, evidence in columns.items():
-        if verdicts[measure] is None:
-            alike = [
-                (other, verdict)
-                for other, verdict in firm.items()
-                if verdict and columns[other].style == evidence.style
-            ]
-            verdicts[measure] = _with_help(evidence, *next(iter(alike), (None, None)))
-    return verdicts
-
-
-def _on_its_own(evidence: Evidence) -> Verdict | None:
-    shape = evidence.shape
-    if evidence.style in ("daily", "weekly"):
-        return Verdict(False, "its name says so")
-    if evidence.twin_agrees:
-        return Verdict(True, "its steps equal the file's new counts")
-    if evidence.style == "cumulative":
-        return None if shape.is_surely_daily else Verdict(True, "its name says so")
-    if shape.looks_daily:
-        # Little evidence must not overrule what the name suggests.
-        suggests_total = evidence.is_tidy or evidence.style == "total"
-        is_enough = shape.falls >= 5 or shape.fall_mass >= 0.5 or not suggests_total
-        return Verdict(False, str(shape)) if is_enough else None
-    if shape.looks_cumulative(evidence.is_weekly):
-        return Verdict(True, str(shape))
-    return None
-
-
-def _with_help(evidence: Evidence, other: str | None, sibling: Verdict | None) -> Verdict | None:
-    """Settle a short or sparse column by a like-named neighbour, or by what its name suggests."""
-    shape = evidence.shape
-    if evidence.style == "cumulative":
-        return None
-    # In a handful of deaths, one that is taken back is a large share of everything.
-    is_slight = shape.falls <= 1 and not shape.long_declines
-    if sibling and (not sibling.is_cumulative or shape.could_be_cumulative or is_slight):
-        return Verdict(sibling.is_cumulative, f"it is named like the {other}, which are")
-    if shape.is_all_zero:
-        return Verdict(True, "it is zero throughout")
-    if not (shape.could_be_cumulative or (is_slight and shape.fall_mass < 0.5)):
-        return None
-    if shape.falls_often:  # as daily counts do on the way up a wave, losing little each time
-        return None
-    is_doubtful = shape.fall_mass > _PLAIN_CORRECTIONS
-    if evidence.style == "total":
-        return Verdict(True, "its name says so", is_doubtful)
-    if evidence.is_tidy:
-        return Verdict(True, "that is what the name means in the tidy layout", is_doubtful)
-    return None
+def _undecided(table: Table, feed: Feed, signal: str, evidence: dict[str, Evidence]) -> DataError:
+    own = evidence[signal]
+    is_contradicted = own.style == "cumulative" or own.is_tidy
+    doubt = (
+        "its name means a running total, yet" if is_contradicted else "its name does not say, and"
+    )
+    prefix = f"{signal}=" if len(evidence) > 1 or own.style else ""
+    return DataError(
+        f"{table.name}: cannot tell whether {feed.label!r} is cumulative or daily: {doubt} "
+        f"{own.shape}. Pass --counts cumulative for running totals or --counts daily for new "
+        f"counts (for this column alone, --counts {signal}=daily).",
+        choices=[Choice("counts", (f"{prefix}daily", f"{prefix}cumulative"))],
+    )

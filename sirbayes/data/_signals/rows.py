@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirbayes.data._signals.accumulation import Shape
+from sirbayes.data._calendar.timeline import unreadable_date
 from sirbayes.data._signals.dataset import Dataset
+from sirbayes.data._signals.duplicates import differing_label, how_to_separate
+from sirbayes.data._signals.evidence import Shape
 from sirbayes.data._signals.feeds import MAX_SPAN_DAYS, SUSPICIOUS_FALLS, Feed
-from sirbayes.data._tables.table import Column
 from sirbayes.data._words.dates import NO_DAY
-from sirbayes.data._words.headers import fold
-from sirbayes.errors import DataError
+from sirbayes.errors import Choice, DataError
 
 # A few rows this far from all the others have a mistyped year.
 STRAY_GAP_DAYS = 730
@@ -44,6 +44,17 @@ class Rows:
         dataset, _, row = self.origin(position)
         return dataset.table.locate(row)
 
+    @property
+    def upper(self) -> np.ndarray:
+        """The highest value of each censored row, and NaN for the others."""
+        bounds = [
+            np.full(len(feed.row[rows]), np.nan)
+            if (upper := feed.chosen.numbers.upper) is None
+            else feed.of_cells(upper, rows, np.nan)
+            for _, feed, rows in self.pieces
+        ]
+        return np.concatenate(bounds)[self.index]
+
     def by_table_row(self, arrays: Sequence[np.ndarray]) -> np.ndarray:
         """Look these rows up in arrays that follow each piece's table."""
         pairs = zip(arrays, self.pieces, strict=True)
@@ -52,11 +63,11 @@ class Rows:
         ]
 
 
-def gather(measure: str, parts: Sequence[Part], end: np.datetime64 | None) -> Rows | None:
+def gather(signal: str, parts: Sequence[Part], end: np.datetime64 | None) -> Rows | None:
     pieces = [
         (dataset, feed, rows)
         for dataset, unit in parts
-        if (feed := dataset.feeds.get(measure)) and len(feed.row[rows := feed.rows_of(unit)])
+        if (feed := dataset.feeds.get(signal)) and len(feed.row[rows := feed.rows_of(unit)])
     ]
     if not pieces:
         return None
@@ -75,24 +86,18 @@ def gather(measure: str, parts: Sequence[Part], end: np.datetime64 | None) -> Ro
 def check_readable(rows: Rows) -> None:
     if rows.day[0] == NO_DAY:
         dataset, _, row = rows.origin(0)
-        column = dataset.clock.column
-        raise DataError(
-            f"{rows.locate(0)}: {column[row]!r} in {column.header!r} is not a date like the others "
-            f"({dataset.timeline.description}). Correct it, or pass --date-order."
-        )
-    unreadable = rows.by_table_row([feed.chosen.numbers.unreadable for _, feed, _ in rows.pieces])
-    if unreadable.any():
+        raise unreadable_date(dataset.table, dataset.clock, dataset.timeline, row)
+    flags = [f.of_cells(f.chosen.numbers.unreadable, own, False) for _, f, own in rows.pieces]
+    if (unreadable := np.concatenate(flags)[rows.index]).any():
         dataset, feed, row = rows.origin(int(np.argmax(unreadable)))
-        raise DataError(
-            f"{dataset.table.locate(row)}: {feed.chosen.candidate.column[row][:60]!r} in "
-            f"{feed.label!r} is not a whole number of people. Correct it, or leave it blank."
-        )
+        raise feed.unreadable_error(dataset.table, row)
 
 
 def check_not_negative(rows: Rows) -> None:
     if (negative := np.flatnonzero(rows.value < 0)).size:
         raise DataError(
-            f"{rows.locate(negative[0])}: {rows.value[negative[0]]:g} people cannot be ill. "
+            f"{rows.locate(negative[0])}: {rows.pieces[0][1].label!r} cannot be below zero, as "
+            f"{rows.value[negative[0]]:g} is. "
             "Correct it, or leave it blank."
         )
 
@@ -108,40 +113,32 @@ def without_duplicates(name: str, rows: Rows, adds_up: bool) -> Rows:
     for position in np.flatnonzero(repeats & (rows.value[1:] > 0)).tolist() if adds_up else ():
         (dataset, _, row), (other, _, other_row) = map(rows.origin, (position, position + 1))
         is_list = np.nanmin(rows.value) == np.nanmax(rows.value) == 1
-        if other is dataset and (is_list or _differing_label(dataset, row, other_row)):
+        if other is dataset and (
+            is_list or differing_label(dataset.table, dataset.clock, row, other_row)
+        ):
             raise _clash(name, rows, position)
     return rows[np.concatenate([[True], ~repeats])]
-
-
-def _differing_label(dataset: Dataset, row: int, other_row: int) -> Column | None:
-    roles = ("stratum", "indicator", "kind", "place", "code", "date", "unknown")
-    is_row_number = {"", "index", "Unnamed: 0"}.__contains__
-    for role in roles:
-        for column in dataset.table.having(role):
-            is_label = column not in dataset.clock.sources and not is_row_number(column.header)
-            if is_label and fold(column[row]) != fold(column[other_row]):
-                return column
-    return None
 
 
 def _clash(name: str, rows: Rows, position: int) -> DataError:
     (dataset, feed, row), (other, _, other_row) = rows.origin(position), rows.origin(position + 1)
     table = dataset.table
-    second, fix = rows.locate(position + 1), "Remove or correct one of the duplicate rows."
     if other is dataset:
         second = table.position(int(table.origin[other_row]))
-        if column := _differing_label(dataset, row, other_row):
-            fix = (
-                f"They differ in {column.header!r}: keep one kind with --where "
-                f"'{column.header}={column[row][:40]}', add them up with --sum-over "
-                f"'{column.header}', or name the columns of places with --locality-column."
-            )
+        fix, choices = how_to_separate(table, dataset.clock, row, other_row, dataset.options)
     else:
-        fix = "Pass only one of the two, or choose a sheet or packed file with --sheet."
+        second, choices = rows.locate(position + 1), []
+        fix = (
+            "Pass only one of the two, or choose a sheet or packed file with --sheet. If they are "
+            "copies from different days, put the date in each name, as in cases_2024-03-08.csv."
+        )
+        if table.sheet and other.table.sheet:
+            choices = [Choice("sheet", (table.sheet, other.table.sheet))]
     return DataError(
         f"{table.locate(row)} and {second} conflict: both give {feed.label!r} for {name!r} on "
         f"{_date(rows.day[position])}, as {rows.value[position]:.10g} and "
-        f"{rows.value[position + 1]:.10g}. {fix}"
+        f"{rows.value[position + 1]:.10g}. {fix}",
+        choices=choices,
     )
 
 
@@ -176,5 +173,6 @@ def check_accumulates(name: str, rows: Rows, reported: np.ndarray) -> None:
         _, feed, _ = rows.pieces[0]
         raise DataError(
             f"{rows.locate(0)}: {feed.label!r} is cumulative in this file, but for {name!r} "
-            f"{shape}. Read this place with --counts daily, or with --counts cumulative if so."
+            f"{shape}. Read this place with --counts daily, or with --counts cumulative if so.",
+            choices=[Choice("counts", ("daily", "cumulative"))],
         )

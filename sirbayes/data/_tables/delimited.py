@@ -19,11 +19,10 @@ from sirbayes.data._options import ReadingOptions
 from sirbayes.data._tables.fetch import Document
 from sirbayes.data._tables.grid import (
     HEADER_SEARCH_ROWS,
-    MAX_CELLS,
-    check_size,
     find_header,
     table_from_rows,
 )
+from sirbayes.data._tables.limits import MAX_ROWS, MAX_SLOW_CELLS, check_size
 from sirbayes.data._tables.numbers import looks_like_number
 from sirbayes.data._tables.table import Column, NoSeriesError, Table, trim
 from sirbayes.errors import DataError
@@ -173,7 +172,7 @@ def _regular_table(name: str, content: bytes, separator: str) -> Table | None:
     """Read with Arrow, or return None if some rows of data are not as wide as the header."""
     top = list(itertools.islice(_rows(name, content, separator), HEADER_SEARCH_ROWS))
     header = find_header(name, [cells for _, _, cells in top])
-    if len(content) > MAX_CELLS:  # a cell takes a byte at least
+    if len(content) > MAX_ROWS:  # a row or a cell takes a byte at least
         check_size(name, content.count(b"\n"), len(header.names))
     quoted = b'"' in content
     if separator == " " or (
@@ -240,6 +239,10 @@ def _pads_quotes(content: bytes, separator: str) -> bool:
 
 
 def _ragged_table(name: str, content: bytes, separator: str) -> Table:
+    if len(content) > MAX_SLOW_CELLS:
+        height = content.count(b"\n") or 1
+        width = content.count(separator.encode()) // height + 1
+        check_size(f"{name}, whose rows differ in length,", height, width + 2, MAX_SLOW_CELLS)
     lines, rows = [], []
     for first, last, cells in _rows(name, content, separator):
         if last > first and content.count(b'"') % 2 and separator in "".join(cells):

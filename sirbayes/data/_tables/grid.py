@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sirbayes.data._tables.limits import MAX_SLOW_CELLS, check_size
 from sirbayes.data._tables.numbers import looks_like_number
 from sirbayes.data._tables.table import Column, NoSeriesError, Table, trim
 from sirbayes.data._words.dates import dated_headers, looks_like_date
@@ -13,8 +14,6 @@ from sirbayes.data._words.headers import fold, meaning_of
 from sirbayes.errors import DataError
 
 HEADER_SEARCH_ROWS = 100
-MAX_COLUMNS = 40_000
-MAX_CELLS = 400_000_000
 
 
 @dataclass(frozen=True)
@@ -22,14 +21,6 @@ class Header:
     row: int
     names: list[str]
     titles: tuple[str, ...]
-
-
-def check_size(name: str, rows: int, columns: int, limit: int = MAX_CELLS) -> None:
-    if columns > MAX_COLUMNS or rows * columns > limit:
-        raise DataError(
-            f"{name} is too large: it spans {rows:,} rows and {columns:,} columns, and the limits "
-            f"are {MAX_COLUMNS:,} columns and {limit:,} cells. Keep only the part that you need."
-        )
 
 
 def find_header(name: str, top: Sequence[Sequence[str]]) -> Header:
@@ -40,6 +31,9 @@ def find_header(name: str, top: Sequence[Sequence[str]]) -> Header:
     data_width = 0
     for index, row in enumerate(rows):
         filled = [cell for cell in row if cell]
+        if scores and _is_under_dates(rows[max(scores)], row):
+            data_width = len(row)
+            break
         if len(dated_headers(row)) >= (3 if scores else 2) and not _is_data_with_several_dates(row):
             scores = {index: (len(filled), 0)}
             break
@@ -74,6 +68,14 @@ def find_header(name: str, top: Sequence[Sequence[str]]) -> Header:
     return Header(best, [" ".join(cell.split()) for cell in names], titles)
 
 
+def _is_under_dates(above: Sequence[str], row: Sequence[str]) -> bool:
+    """Say whether a row has dates under headers, as one of a line list has with no number."""
+    dated = [index for index, cell in enumerate(row) if looks_like_date(cell)]
+    headers = [above[index] if index < len(above) else "" for index in dated]
+    is_named = any(meaning_of(header).role in ("date", "personal") for header in headers)
+    return is_named and all(headers) and len(set(headers)) == len(headers)
+
+
 def _is_data_with_several_dates(row: Sequence[str]) -> bool:
     dated = dated_headers(row)
     return any(looks_like_number(cell) for i, cell in enumerate(row) if i not in dated)
@@ -97,7 +99,7 @@ def _joined(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
 def table_from_rows(name: str, rows: list[list[str]], position: Callable[[int], str]) -> Table:
     header = find_header(name, rows[:HEADER_SEARCH_ROWS])
     width, first = len(header.names), header.row + 1
-    check_size(name, len(rows), width)
+    check_size(name, len(rows), width, MAX_SLOW_CELLS)
     body = rows[first:]
     # R writes row numbers with no header over them.
     if body and all(len(row) == width + 1 and row[0] == str(i) for i, row in enumerate(body, 1)):

@@ -3,9 +3,10 @@
 import datetime as dt
 import io
 import numbers
+import os
 import re
 from dataclasses import replace
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,13 @@ import pyarrow as pa
 from sirbayes.data._options import ReadingOptions
 from sirbayes.data._tables.delimited import read_delimited
 from sirbayes.data._tables.fetch import Document, fetch, is_archive, open_archive
-from sirbayes.data._tables.grid import check_size, table_from_rows
+from sirbayes.data._tables.grid import table_from_rows
+from sirbayes.data._tables.limits import check_size
 from sirbayes.data._tables.table import Column, Encoded, NoSeriesError, Table, listed, trim
 from sirbayes.data._words.headers import fold
 from sirbayes.errors import DataError
+
+type Source = str | os.PathLike[str] | pd.DataFrame | IO[Any]
 
 MAX_SHEET_CELLS = 30_000_000
 

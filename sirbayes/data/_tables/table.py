@@ -4,6 +4,7 @@ A column is kept as its distinct texts and one code per row. Dates, numbers and 
 parsed once per distinct text, which is what makes a general reader fast on millions of rows.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,6 +18,7 @@ from sirbayes.data._words.headers import Meaning, fold, meaning_of
 from sirbayes.errors import DataError
 
 type Encoded = tuple[np.ndarray, list[str]]
+type Peek = tuple[int, Callable[[list[int]], list[str]]]  # the length, and the cells of some rows
 
 _PADDING = " \t\r\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
 
@@ -41,8 +43,12 @@ def listed(names: Iterable[str], limit: int = 8) -> str:
 class Column:
     """A header and its cells, which are encoded only if someone looks at them."""
 
-    def __init__(self, header: str, encode: Callable[[], Encoded]) -> None:
+    def __init__(
+        self, header: str, encode: Callable[[], Encoded], peek: Peek | None = None
+    ) -> None:
+        """`peek` gives the cells of a few rows, without encoding millions of distinct ones."""
         self.header = header
+        self._peek = peek
         self._encode = encode
 
     @classmethod
@@ -53,9 +59,9 @@ class Column:
             trimmed = [text if text.isdigit() else trim(text) for text in texts]
             if len(set(trimmed)) == len(trimmed):
                 return codes, trimmed
-            distinct: dict[str, int] = {}
-            recode = [distinct.setdefault(text, len(distinct)) for text in trimmed]
-            return np.array(recode, np.int32)[codes], list(distinct)
+            seen: dict[str, int] = {}
+            recode = [seen.setdefault(text, len(seen)) for text in trimmed]
+            return np.array(recode, np.int32)[codes], list(seen)
 
         return cls(header, encode)
 
@@ -68,7 +74,7 @@ class Column:
             codes = np.from_dlpack(encoded.indices)
             return cls.of(header, codes, encoded.dictionary.to_pylist())._encoded
 
-        return cls(header, encode)
+        return cls(header, encode, (len(cells), lambda rows: [cells[r].as_py() for r in rows]))
 
     @classmethod
     def stacked(cls, header: str, columns: Sequence["Column"]) -> "Column":
@@ -101,7 +107,19 @@ class Column:
             codes, used = pd.factorize(self.codes[rows])
             return codes.astype(np.int32), [self.texts[code] for code in used.tolist()]
 
-        return Column(self.header, encode)
+        peek = self._peek and (len(rows), lambda some: self._cells(rows[some].tolist()))
+        return Column(self.header, encode, peek)
+
+    def _cells(self, rows: list[int]) -> list[str]:
+        if self._peek is None or "_encoded" in vars(self):
+            return [self[row] for row in rows]
+        return [trim(cell) for cell in self._peek[1](rows)]
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """The cells of up to 200 rows, evenly spaced."""
+        length = self._peek[0] if self._peek else len(self.codes)
+        return self._cells(np.linspace(0, length - 1, min(length, 200)).astype(int).tolist())
 
     def test(self, holds: Callable[[str], object]) -> np.ndarray:
         """Say for each row whether its cell passes a test."""
@@ -115,10 +133,10 @@ class Column:
 
     def mostly(self, holds: Callable[[str], object], ignoring: Callable[[str], bool]) -> bool:
         """Say whether at least half of a sample of the cells pass a test."""
-        rows = np.linspace(0, len(self.codes) - 1, min(len(self.codes), 200)).astype(int)
-        sample = [text for row in rows.tolist() if not ignoring(text := self[row])]
+        sample = [text for text in self.sample if not ignoring(text)]
         sample = sample or [text for text in self.texts[:200] if not ignoring(text)]
-        return 2 * sum(bool(holds(text)) for text in sample) >= len(sample) > 0
+        passing = sum(times for text, times in Counter(sample).items() if holds(text))
+        return 2 * passing >= len(sample) > 0
 
 
 def combine(columns: Sequence[Column], length: int) -> tuple[np.ndarray, np.ndarray]:
@@ -133,6 +151,11 @@ def combine(columns: Sequence[Column], length: int) -> tuple[np.ndarray, np.ndar
         key, _ = pd.factorize(key * len(column.texts) + column.codes[rows])
     is_new = np.diff(np.maximum.accumulate(key), prepend=-1) > 0
     return np.repeat(key, np.diff(rows, append=length)), rows[is_new]
+
+
+def distinct(columns: Sequence[Column], length: int) -> int:
+    """Count the distinct combinations of cells."""
+    return len(combine(columns, length)[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,6 +174,10 @@ class Table:
         What may say what the table counts: its sheet, its file's name, its title.
     notes : tuple of str
         What was done to get here, for the user to read.
+    sheet : str
+        What --sheet would choose it by, in a workbook or an archive.
+    report : Column or None
+        In a reporting triangle, when each row was reported: a date, or a delay.
     """
 
     name: str
@@ -161,6 +188,8 @@ class Table:
     captions: tuple[str, ...] = ()
     separator: str = ""
     notes: tuple[str, ...] = ()
+    report: Column | None = None
+    sheet: str = ""
 
     def __len__(self) -> int:
         return len(self.origin)
@@ -174,10 +203,15 @@ class Table:
 
     def take(self, rows: np.ndarray) -> "Table":
         columns = [column.take(rows) for column in self.columns]
-        return replace(self, columns=columns, origin=self.origin[rows])
+        report = self.report and self.report.take(rows)
+        return replace(self, columns=columns, origin=self.origin[rows], report=report)
+
+    def without(self, *columns: Column) -> "Table":
+        dropped = set(columns)
+        return replace(self, columns=[other for other in self.columns if other not in dropped])
 
     def noting(self, note: str) -> "Table":
-        return replace(self, notes=(*self.notes, note))
+        return self if note in self.notes else replace(self, notes=(*self.notes, note))
 
     def having(self, *roles: str) -> list[Column]:
         return [column for column in self.columns if column.meaning.role in roles]

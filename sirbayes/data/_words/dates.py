@@ -49,6 +49,7 @@ _YEAR_WEEK = re.compile(
     rf"{_WEEK_LABEL}?\W*(?P<year>(?:1[89]|20)\d\d)[\W_]*{_WEEK_LABEL}?\W*(?P<week>\d\d?)(?:\.0)?"
 )
 BARE_WEEK = re.compile(r"(week|semana|settimana|se) ?\d\d?", re.IGNORECASE)
+SEASON = re.compile(r"((?:19|20)\d\d) ?[-–/_] ?(?:19|20)?\d\d(?![\d/-])")
 _WEEK_YEAR = re.compile(rf"{_WEEK_LABEL}?\W*(?P<week>\d\d?)(?:\W+| de )(?P<year>\d{{4}})")
 
 
@@ -151,6 +152,11 @@ def split_week(text: str) -> tuple[int, int] | None:
     if found and not re.fullmatch(r"\d{5}|\d+[.,]\d{1,4}", text):
         return int(found["year"]), int(found["week"])
     return None
+
+
+def bare_week(text: str) -> int | None:
+    found = re.fullmatch(rf"{_WEEK_LABEL}?\W*(\d\d?)(?:\.0)?", text.lower())
+    return int(found[1]) if found else None
 
 
 def week_end(year: int, week: int, system: str) -> int:

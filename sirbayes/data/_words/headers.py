@@ -10,24 +10,50 @@ from sirbayes.data._words import vocabulary as known
 _ACCENT = re.compile("[\u0300-\u036f]")
 _PUNCTUATION = re.compile(r"[\W_]+")
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
-_WINDOW = re.compile(r"\b(7|14|seven) ?(d|days?|dias|giorni)\b")
+_WINDOW = re.compile(r"\b(7|14|28|seven) ?(d|t|days?|dias|giorni|tage|jours)\b")
 _PER_PEOPLE = re.compile(r"\b(100 ?(k|000)|1 ?m\b|1000|(per|por) (\d|pop|cent))")
+_PERSONS = {
+    1e5: re.compile(r"\b((per|por|je|pour) )?(100 ?(k|000|mil)|p 100 k)\b"),
+    1e6: re.compile(r"\b(per|por) (1 )?(m|million|milhao|millon|000 000)\b"),
+    1e4: re.compile(r"\b(per|por) 10 ?(k|000|mil)\b"),
+    1e3: re.compile(r"\b(per|por) (1 ?000|thousand|mil)\b"),
+}
 _PER_DAY = re.compile(r"\b(per|por|by|al|no|do|del) (day|dia|giorno)\b|\b24 ?(h|hours|horas)\b")
-_PER_WEEK = re.compile(r"\b(per|por|by|na|this) (week|semana|settimana)\b")
+_PER_WEEK = re.compile(r"\b(per|por|by|na|this) (week|semana|settimana)\b|\bwk(?= inc\b)")
 _PREVALENCE = re.compile(r"\bin bed\b|\btotale positivi\b|\bcurrent(ly)?(?= (cases|inf|pos))")
-_DISEASE = re.compile(r"\b(covid 19|cov 2|2019 ncov)\b")
+_DISEASE = re.compile(r"\b(covid 19|cov 2|2019 ncov|c 19)\b")
 
 _COUNT_WORDS = (known.CASES | known.CASE_SYNONYMS | known.DEATHS | known.ACTIVE | known.VALUE) | (
-    known.CUMULATIVE | known.TOTAL | known.NEW | known.FILLER
+    known.CUMULATIVE | known.TOTAL | known.NEW | known.FILLER | known.ADMISSIONS
 )
+# Headers that mean one thing in the tidy layout. The last four go with a share or a concentration.
+_TIDY = {
+    "in hospital": "in_hospital",
+    "in icu": "in_icu",
+    "wastewater": "wastewater",
+    "tested": "tested",
+    "positive lower": "positive_lower",
+    "positive upper": "positive_upper",
+    "wastewater population": "wastewater_population",
+}
+COMPANIONS = {
+    "tested": "positive",
+    "positive_lower": "positive",
+    "positive_upper": "positive",
+    "wastewater_population": "wastewater",
+}
 _TIME_WORDS = known.DATE | known.WEEK | known.MONTH | known.YEAR
 _PLACE_WORDS = frozenset().union(*known.PLACE_LEVELS)
 _NOT_NAMES = _COUNT_WORDS | known.WEAK_CASE_SYNONYMS | known.WEEKLY | known.QUALIFIERS | known.DATE
+_NOT_NAMES |= known.DISEASES | known.HOSPITAL
 _NAME_OPENERS = {"New", "Nova", "Novo", "Nueva", "Nuevo", "La", "El", "Los", "The"}
 # Headers such as NOVOSCASOS or coduf run these together.
 _JOINABLE = (
     _COUNT_WORDS | _TIME_WORDS | _PLACE_WORDS | known.CODE | known.POPULATION | known.RATE
-) | (known.NOT_CASES_OR_DEATHS | known.QUALIFIERS)
+) | (known.NOT_CASES_OR_DEATHS | known.QUALIFIERS | known.DISEASES | known.START | known.END)
+_ROW_NUMBER = known.IDENTIFIER | {"row", "object", "unique"}
+_OF_A_NAME = {"first", "last", "full", "given", "family", "completo"}
+_IN_HOSPITAL = ("hospital cases", "totale ospedalizzati")
 GENERIC_LEVEL = len(known.PLACE_LEVELS) - 1
 
 
@@ -40,15 +66,19 @@ class Meaning:
     role : str
         count, value (a count of something unnamed), rate, other (a number that we do not use),
         date, week, month, year, vintage, place, code, kind, population, indicator, stratum,
-        observed or unknown.
+        observed, season, identifier, personal or unknown.
     measure : str or None
-        cases, deaths or active.
+        The signal, such as cases or admissions.
     style : str or None
         cumulative, daily, weekly, or total, which people write for either.
     level : int or None
         For places and their codes, the position in `PLACE_LEVELS`.
     extra : int
         How many words were not understood or narrow the meaning. The plainest header wins.
+    window : int
+        The days that each value is summed or averaged over, if the header says.
+    per : float or None
+        For a rate that a population turns into a count, the persons that it is per.
     """
 
     role: str
@@ -57,6 +87,8 @@ class Meaning:
     style: str | None = None
     level: int | None = None
     extra: int = 0
+    window: int = 0
+    per: float | None = None
 
 
 def _unaccented(text: str) -> str:
@@ -66,6 +98,11 @@ def _unaccented(text: str) -> str:
 def fold(text: str) -> str:
     """Reduce a name to what stays the same across case, accents, spacing and punctuation."""
     return _PUNCTUATION.sub("", _unaccented(text).casefold()) or text
+
+
+def means_everyone(label: str) -> bool:
+    """Say whether a group's label, such as Total, all ages or 00+, stands for all groups."""
+    return fold(label) in known.EVERYONE or label in ("00+", "0+", "A00+")
 
 
 def words_of(text: str) -> list[str]:
@@ -90,8 +127,11 @@ def meaning_of(header: str) -> Meaning:
         return Meaning("vintage", words)
     if phrase in ("reporting", "observed", "is observed"):
         return Meaning("observed", words)
+    if signal := _TIDY.get(phrase):
+        return Meaning("other" if signal in COMPANIONS else "count", words, signal)
     return (
-        _count(header, phrase, words)
+        _person(words)
+        or _count(header, phrase, words)
         or _population(words)
         or _place(ordered, words)
         or _time(words)
@@ -99,9 +139,34 @@ def meaning_of(header: str) -> Meaning:
     )
 
 
+def _person(words: frozenset[str]) -> Meaning | None:
+    if words & known.IDENTIFIER and (words & (known.PERSON | known.DEATHS) or words <= _ROW_NUMBER):
+        return Meaning("identifier", words)
+    is_name = words & {"name", "nome", "nombre", "nm"} and words & (known.PERSON | _OF_A_NAME)
+    if is_name or (words & known.PERSONAL and not words & (known.CASES | known.DEATHS)):
+        return Meaning("personal", words)
+    return None
+
+
+def _hospital_measure(phrase: str, words: frozenset[str]) -> str | None:
+    is_new = words & known.ADMISSIONS or (words & known.HOSPITAL and words & known.NEW)
+    if is_new and not re.fullmatch(r"adm ?\d.*", phrase):
+        return "icu_admissions" if words & known.ICU else "admissions"
+    if words & known.ICU and (words & known.PRESENT or phrase == "terapia intensiva"):
+        return "in_icu"
+    is_present = words & known.HOSPITAL and words & known.PRESENT
+    return "in_hospital" if is_present or phrase in _IN_HOSPITAL else None
+
+
 def _measure(phrase: str, words: frozenset[str]) -> str | None:
     if words & known.DEATHS:
         return "deaths"
+    if words & known.WASTEWATER:
+        return "wastewater"
+    if in_hospital := _hospital_measure(phrase, words):
+        return in_hospital
+    if words & known.IMPORTED and words - known.IMPORTED <= _COUNT_WORDS:
+        return "imported"
     if words & known.ACTIVE or _PREVALENCE.search(phrase):
         return "active"
     if words & (known.CASES | known.CASE_SYNONYMS | known.WEAK_CASE_SYNONYMS):
@@ -123,6 +188,15 @@ def _is_rate(phrase: str, words: frozenset[str]) -> bool:
     return bool(words & known.RATE or _WINDOW.search(phrase) or _PER_PEOPLE.search(phrase))
 
 
+_OWN_WORDS = {
+    "admissions": known.HOSPITAL,
+    "in_hospital": known.HOSPITAL | known.PRESENT | {"ospedalizzati"},
+    "in_icu": known.ICU | known.PRESENT | {"terapia"},
+    "wastewater": known.WASTEWATER,
+    "imported": known.IMPORTED,
+}
+
+
 def _count(header: str, phrase: str, words: frozenset[str]) -> Meaning | None:
     measure, style = _measure(phrase, words), _style(phrase, words)
     if measure is None:
@@ -130,26 +204,36 @@ def _count(header: str, phrase: str, words: frozenset[str]) -> Meaning | None:
     # "onset_date" and "data do óbito" are dates; "deaths by date of death" is a count.
     ends = phrase.split()
     if {ends[0], ends[-1]} & {"date", "data", "fecha", "dt"} and not (
-        style or words & {"by", "por", "cases", "deaths", "casos", "obitos"}
+        style or words & {"by", "por", "cases", "deaths", "casos", "obitos", "admissions"}
     ):
         return Meaning("date", words, extra=1)
     if words & known.KIND and len(words) == 2:
         return Meaning("indicator", words)
     plain = _PER_WEEK.sub("", _PER_DAY.sub("", _PREVALENCE.sub("", phrase)))
-    extra = len(set(plain.split()) - _COUNT_WORDS)
+    own = _OWN_WORDS.get(measure, frozenset())
+    extra = len(set(plain.split()) - _COUNT_WORDS - own)
     if measure == "deaths" and words & known.CASES:
         extra += 1
-    if _is_rate(phrase, words) or "%" in header:
+    window = int(found[1].replace("seven", "7")) if (found := _WINDOW.search(phrase)) else 0
+    per = next((persons for persons, form in _PERSONS.items() if form.search(phrase)), None)
+    is_incidence = window and words & known.WEAK_CASE_SYNONYMS
+    if measure == "wastewater":
+        role = "rate" if words & known.AVERAGE - {"mean"} else "count"
+        return Meaning(role, words, measure, extra=extra)
+    if _is_rate(_WINDOW.sub("", phrase), words) or "%" in header or window > 7 or is_incidence:
         role = "rate"
     elif (
-        words & known.NOT_CASES_OR_DEATHS
+        words & known.NOT_CASES_OR_DEATHS - own
+        or measure == "icu_admissions"
         or (measure == "active" and style in ("daily", "weekly", "cumulative"))
-        or (measure != "deaths" and "hospital" in words)
+        or (measure in ("cases", "active") and "hospital" in words)
     ):
         role = "other"
     else:
         role = "count"
-    return Meaning(role, words, measure, style, extra=extra)
+    if words & (known.AVERAGE | known.NOT_CASES_OR_DEATHS - own) or window > 7:
+        per = None
+    return Meaning(role, words, measure, "weekly" if window else style, None, extra, window, per)
 
 
 def _population(words: frozenset[str]) -> Meaning | None:
@@ -182,6 +266,8 @@ def _time(words: frozenset[str]) -> Meaning | None:
     understood = _TIME_WORDS | known.FILLER | known.EPIDEMIOLOGICAL | known.START | known.END
     extra = len(words - understood - {"iso"}) + 2 * bool(words & known.UPDATE)
     extra += bool(words & {"last", "latest"})
+    if words & known.SEASON and not words & (known.WEEK | known.DATE):
+        return Meaning("season", words)
     if words & known.WEEK and not words & (known.DATE | known.START | known.END):
         return Meaning("week", words, extra=extra)
     if words & (known.DATE | known.WEEK | known.UPDATE) or (words and words <= understood):
@@ -202,7 +288,8 @@ def _remaining(phrase: str, words: frozenset[str]) -> Meaning:
     if words & known.NOT_CASES_OR_DEATHS - {"long"} or words == {"long"}:  # but not Long Beach
         return Meaning("other", words)
     if _is_rate(phrase, words) and words - {"ma", "mm", "pc", "tx"}:
-        return Meaning("rate", words)
+        per = next((persons for persons, form in _PERSONS.items() if form.search(phrase)), None)
+        return Meaning("rate", words, per=None if words & known.AVERAGE else per)
     if (style or words & known.VALUE) and words <= _COUNT_WORDS | known.WEEKLY | known.INDICATOR:
         return Meaning("value", words, style=style)
     return Meaning("unknown", words)

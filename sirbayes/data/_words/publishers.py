@@ -1,0 +1,90 @@
+"""Known publishers, and what their files do not say about themselves.
+
+An entry only supplies options that the user left out. To teach the reader a publisher, add one.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+from sirbayes.data._options import ReadingOptions
+from sirbayes.data._words.headers import fold
+
+
+@dataclass(frozen=True)
+class Publisher:
+    """A file is theirs if it has all the `headers`, and a line above them starts with `title`."""
+
+    name: str
+    convention: str  # the options in words, for the user
+    options: Mapping[str, object]
+    headers: tuple[str, ...] = ()
+    title: str = ""
+
+    def applied_to(self, given: ReadingOptions) -> ReadingOptions:
+        usual = ReadingOptions.from_keywords(self.options)
+        named = set(map(fold, given.signals.values()))
+        signals = {
+            signal: column
+            for signal, column in usual.signals.items()
+            if fold(column) not in named and (column == "none" or not given.named_columns)
+        }
+        return replace(
+            given,
+            signals=signals | dict(given.signals),
+            counts={**usual.counts, **given.counts},
+            recode={**usual.recode, **given.recode},
+            weeks=given.weeks or usual.weeks,
+            period=given.period or usual.period,
+            date_column=given.date_column or usual.date_column,
+            locality_column=given.locality_column or usual.locality_column,
+        )
+
+
+_NEW = {"counts": "daily"}
+_MMWR = _NEW | {"weeks": "epi"}
+
+PUBLISHERS = (
+    Publisher(
+        "DATASUS TabNet",
+        "counts are new, and '-' is 0",
+        _MMWR | {"recode": {"-": "0"}},
+        title="Período:",
+    ),
+    Publisher("InfoDengue", "counts are new", _MMWR, ("data_iniSE", "SE", "casos")),
+    Publisher(
+        "CDC ILINet",
+        "weeks are MMWR weeks, and 'X' is missing",
+        _MMWR | {"cases_column": "ILITOTAL", "recode": {"X": ""}},
+        ("YEAR", "WEEK", "ILITOTAL"),
+    ),
+    Publisher(
+        "CDC FluView",
+        "weeks are MMWR weeks, and 'X' is missing",
+        _MMWR | {"recode": {"X": ""}},
+        ("REGION TYPE", "YEAR", "WEEK"),
+    ),
+    Publisher("ECDC ERVISS", "counts are new", _NEW, ("survtype", "yearweek", "indicator")),
+    Publisher("EpiEstim", "'I' is new cases", _NEW | {"cases_column": "I"}, ("dates", "I")),
+    Publisher("EpiNow2", "counts are new", _NEW, ("date", "confirm")),
+    Publisher(
+        "EpiNow2",
+        "'primary' is new cases",
+        _NEW | {"cases_column": "primary"},
+        ("date", "primary", "secondary"),
+    ),
+    Publisher(
+        "incidence2",
+        "counts are new",
+        _NEW | {"date_column": "date_index", "cases_column": "count"},
+        ("date_index", "count_variable", "count"),
+    ),
+)
+
+
+def publisher_of(headers: Iterable[str], titles: Iterable[str]) -> Publisher | None:
+    present, titles = set(map(fold, headers)), list(titles)
+    for publisher in PUBLISHERS:
+        has_title = any(title.startswith(publisher.title) for title in [*titles, ""])
+        if has_title and present >= set(map(fold, publisher.headers)):
+            return publisher
+    return None
