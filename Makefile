@@ -3,7 +3,7 @@ UV := $(shell command -v uv 2>/dev/null || echo .tools/bin/uv)
 BIN := .venv/bin
 # Enough to reach every dependency, and every private name of Numba and PyTensor that is used.
 OLDEST_TESTS := tests/stored tests/fits/test_file.py tests/cli/test_fit_command.py tests/data \
-	tests/test_native.py tests/test_netcdf.py tests/test_workers.py tests/model/test_op_cache.py \
+	tests/test_native.py tests/storage/test_netcdf.py tests/test_workers.py tests/model/test_op_cache.py \
 	tests/report/test_figures.py tests/model/test_pymc.py::test_operation_has_the_gradient_of_its_values
 
 .PHONY: install demo test lint translations notebooks check-install check-oldest

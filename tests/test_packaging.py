@@ -16,6 +16,7 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 from outbreaks import wave
+from packaging.specifiers import SpecifierSet
 
 from sirbayes.cli import main
 
@@ -157,3 +158,11 @@ import math, sirbayes as sb
 model = sb.build_model(sb.read("simulated.csv", locality="North"), "sir")
 assert math.isfinite(model.compile_logp()(model.initial_point()))
 """
+
+
+def test_the_manual_names_the_pythons_that_can_install():
+    wanted = SpecifierSet(PROJECT["requires-python"])
+    admitted = [f"3.{minor}" for minor in range(30) if f"3.{minor}" in wanted]
+    manual = (ROOT / "docs" / "install.md").read_text(encoding="utf-8")
+    assert f"needs Python {' or '.join(admitted)}." in manual
+    assert admitted == re.findall(r"Python :: (3\.\d+)", " ".join(PROJECT["classifiers"]))

@@ -9,12 +9,14 @@ from typing import Any
 import pandas as pd
 
 from sirbayes._text import did_you_mean
+from sirbayes.dynamics._integrators import MOST_STEPS
 from sirbayes.dynamics._simulation_file import Scenario, read_scenarios
 from sirbayes.dynamics._trajectory import Trajectory, run_scenario
 from sirbayes.errors import FitError, ModelError, SirbayesWarning
 from sirbayes.storage._toml_files import kind_of, load_toml
 
 SUMMARY_KEYS = ("peak_day", "peak_infected", "end_day", "attack_rate", "max_error")
+_MOST_STEPS_IN_ALL = 5_000_000  # each is a row of the table
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +112,15 @@ def run_simulation(
                 "fit. `sirbayes models` lists the simulations."
             )
     scenarios = _selected(read_scenarios(content, settings, place), only)
+    # One scenario that is too long gets the integrator's own advice.
+    steps = sum(
+        min(each.days / max(each.step_days, 1e-300), MOST_STEPS) for each in scenarios.values()
+    )
+    if steps > _MOST_STEPS_IN_ALL:
+        raise ModelError(
+            f"{place} asks for {steps:,.0f} steps in all; the limit is {_MOST_STEPS_IN_ALL:,}. Use "
+            "a longer step, or run some of the scenarios at a time with --scenario."
+        )
 
     runs = {}
     for name, scenario in scenarios.items():

@@ -122,6 +122,10 @@ class _Fitted(_Part):
         days = dt.date.fromisoformat(self.end) - dt.date.fromisoformat(self.start)
         if not 0 <= days.days <= _LONGEST_FIT_DAYS:
             raise ValueError(f"a fit cannot run from {self.start} to {self.end}")
+        checks = self.diagnostics
+        needed = ("rhat_max", "ess_bulk_min") if checks.method == "nuts" else ("laplace_kl",)
+        if self.status == "ok" and any(getattr(checks, key) is None for key in needed):
+            raise ValueError(f"a converged fit by {checks.method} has {' and '.join(needed)}")
         return self
 
 

@@ -41,6 +41,7 @@ _PANELS = {
     "sir-fit": ("new_cases", "active", "beta", "rt"),
     "sirm-fit": ("new_cases", "new_deaths", "active", "beta", "rt"),
 }
+_OF_ANY_SIGNAL = ("sech2", "reduced-ode")
 _RATE_LABELS = {
     "rt": "Rt, by date of report",
     "r0": "r0, by date of report",
@@ -88,7 +89,7 @@ def plot_classical(result: ClassicalResult, variable: str, ax: Axes | None = Non
     if "active_window" in others:
         ax.plot(values, color=INK, label="Duration model")
     elif others:
-        label = "Data" if variable in _COUNT_LABELS else "Daily"
+        label = "Daily" if variable in _RATE_LABELS else "Data"
         ax.plot(values, ".", color=GREY, markersize=4, label=label)
     else:
         _plot_line(ax, values, color=BLUE)
@@ -106,6 +107,9 @@ def plot_classical(result: ClassicalResult, variable: str, ax: Axes | None = Non
 
     if variable in _COUNT_LABELS:
         count_axis(ax, _COUNT_LABELS[variable])
+    elif result.method in _OF_ANY_SIGNAL:
+        is_total = f"new_{variable}" in table or result.method == "reduced-ode"
+        count_axis(ax, _count_label(variable, is_total))
     else:
         ax.set_ylabel(_RATE_LABELS.get(variable, variable))
         _limit_height(ax, [values])
@@ -140,7 +144,10 @@ def plot_classical_rt(results: Iterable[ClassicalResult], ax: Axes | None = None
 @styled
 def draw_classical(result: ClassicalResult) -> Axes:
     """Return some axes of the whole figure of a method."""
-    variables = [name for name in _PANELS[result.method] if name in result.estimates]
+    table = result.estimates
+    variables = [name for name in _PANELS[result.method] if name in table]
+    if result.method in _OF_ANY_SIGNAL:
+        variables += [name for name in table if f"fitted_{name}" in table and name not in variables]
     axes = _grid(len(variables), f"{result.locality}: {result.method}")
     for variable, ax in zip(variables, axes, strict=True):
         plot_classical(result, variable, ax)
@@ -181,6 +188,13 @@ def plot_counts(series: Series) -> list[Axes]:
         count_axis(ax, label)
         date_axis(ax)
     return axes
+
+
+def _count_label(variable: str, is_total: bool) -> str:
+    name = variable.removeprefix("new_").replace("_", " ")
+    if variable.startswith("new_"):
+        return f"{name.capitalize()} per day"
+    return f"Cumulative {name}" if is_total else name.capitalize()
 
 
 def _grid(panels: int, title: str) -> list[Axes]:

@@ -1,3 +1,4 @@
+import json
 import re
 import shutil
 
@@ -54,3 +55,29 @@ def test_a_fit_of_newer_data_with_the_same_seed_is_not_taken_for_the_runs(run, t
     sb.fit_many(sb.read_all(table, start="2021-01-08"), out=copy.path, workers=1, **QUICK)
     with pytest.raises(sb.DataError, match="open it again"):
         copy.fit("Level")
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [("current", None), ("population", "many"), ("end", "14/05/2020"), ("localities", {})],
+)
+@pytest.mark.parametrize("command", ["report", "forecast", "compare"])
+def test_a_wrong_value_in_a_summary_is_named(run, tmp_path, key, value, command):
+    summary = json.loads((run.path / "summary.json").read_bytes())
+    (summary if key in summary else summary["localities"]["Level"])[key] = value
+    (tmp_path / "summary.json").write_text(json.dumps(summary))
+    out = ["--out", str(tmp_path / "out")] * (command != "report")
+    result = CliRunner().invoke(main, [command, str(tmp_path), *out])
+    assert result.exit_code == 2 and re.search(f"edited or damaged: .*{key}", result.stderr)
+
+
+def test_a_summary_may_have_other_signals_and_keys(run, tmp_path):
+    summary = json.loads((run.path / "summary.json").read_bytes())
+    entry = summary["localities"]["Level"]
+    entry["series"].append("calls")
+    entry["predictive_coverage"]["calls"] = {"50": 0.5, "90": 0.9, "95": 1}
+    entry["weekly_forecast"]["calls"] = entry["weekly_forecast"]["cases"]
+    summary["added"] = entry["added"] = entry["current"]["added"] = {"any": [None]}
+    (tmp_path / "summary.json").write_text(json.dumps(summary))
+    with pytest.warns(sb.SirbayesWarning, match="has changed"):
+        assert sb.open_run(tmp_path).summary == summary

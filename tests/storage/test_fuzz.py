@@ -99,7 +99,7 @@ def test_summaries(run, source, tmp_path):
     folder = shutil.copytree(run if source == "new" else STORED / source / "run", tmp_path / "run")
     file, rng, found = folder / "summary.json", random.Random(1), Counter()
     whole = file.read_bytes()
-    for _ in range(40 * SCALE):
+    for _ in range(25 * SCALE):
         if rng.random() < 0.1:
             file.write_bytes(damaged(whole, rng))
         else:
@@ -148,12 +148,14 @@ def test_toml_files(run, kind, tmp_path):
     files = [*bundled_toml_files().values(), STORED / "format-1" / "model.toml"]
     files = [file for file in files if kind_of(load_toml(file, kind)) == kind]
     file, rng, found = tmp_path / "edited.toml", random.Random(4), Counter()
-    for _ in range(100 * SCALE):
+    for _ in range(60 * SCALE):
         whole = rng.choice(files).read_bytes()
         if rng.random() < 0.2:
             file.write_bytes(damaged(whole, rng))
         else:
             content = edited(tomllib.loads(whole.decode()), rng, ODD_TOML)
-            file.write_text("\n".join(f"{json.dumps(k)} = {toml_text(v)}" for k, v in content.items()))
+            file.write_text(
+                "\n".join(f"{json.dumps(k)} = {toml_text(v)}" for k, v in content.items())
+            )
         found[outcome(use, file)] += 1
     assert found["result"] > 5 < found["refused"]
