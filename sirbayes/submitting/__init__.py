@@ -1,0 +1,1 @@
+"""Submissions to a forecast hub that follows the hubverse standard."""

@@ -1,0 +1,94 @@
+"""Each locality's draws of weekly counts, and a total's draws as the sum of its parts'."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sirbayes.data._series import DAY, Series
+from sirbayes.errors import DataError, FitError
+from sirbayes.fits._options import FitOptions
+from sirbayes.forecasting._weeks import WEEK, daily_shares
+
+_WEEKS_COMPARED = 8  # in which a total must equal the sum of its parts
+_NEAR_WEEKS = 4  # over which the parts' paths are ranked
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    series: Series
+    options: FitOptions
+    signals: list[str]
+    weeks: np.ndarray  # the last days of consecutive weeks, past or to come
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """Each signal's weekly counts, shape (draw, week): as reported, and after that as forecast."""
+
+    counts: dict[str, np.ndarray]
+    problems: list[str]  # why the fit did not converge
+    cautions: dict[str, str]  # by kind
+
+
+def forecast_paths(task: Task) -> Paths:
+    from sirbayes.forecasting._outlook import Outlook
+
+    series, weeks = task.series, task.weeks
+    (fitted,) = task.options.fit([task.options.design(series)], cores=1)
+    last_whole = weeks[0] + (series.end - weeks[0]) // WEEK * WEEK
+    days = max(int((weeks[-1] - series.end) // DAY), 7)
+    outlook = Outlook(fitted._posterior, days, reference_date=last_whole)
+    is_past, counts = weeks <= last_whole, {}
+    for signal in task.signals:
+        if signal not in series.counts:
+            raise DataError(f"{series.locality!r} has no {signal}.")
+        ahead = outlook.draws(signal, "weekly")[:, np.isin(outlook.dates("weekly"), weeks)]
+        past = np.nan_to_num(_reported(series, signal, weeks[is_past])).clip(0)
+        counts[signal] = np.hstack([np.tile(past, (len(ahead), 1)), ahead]).round()
+        if not np.isfinite(ahead).all():
+            raise FitError("The forecast is not finite. Fit it with `sirbayes fit` to see why.")
+    cautions = {caution["kind"]: caution["text"] for caution in fitted._cautions}
+    return Paths(counts, list(fitted.diagnostics.problems), cautions)
+
+
+def _reported(series: Series, signal: str, weeks: np.ndarray) -> np.ndarray:
+    days = (weeks[:, None] - np.arange(7)[::-1] * DAY).ravel()
+    return np.nansum(daily_shares(series.counts[signal], days).reshape(-1, 7), axis=1)
+
+
+def find_total(places: Mapping[str, Series], signal: str) -> str | None:
+    """Return the locality whose latest counts are the sum of all the others', if there is one."""
+    if len(places) < 3:
+        return None
+    weeks = max(series.end for series in places.values()) - np.arange(_WEEKS_COMPARED)[::-1] * WEEK
+    counts = {name: _reported(series, signal, weeks) for name, series in places.items()}
+    largest = max(counts, key=lambda name: counts[name].sum())
+    # Publishers' totals often hold a few counts of places that they do not list.
+    gap = np.abs(sum(counts.values()) - 2 * counts[largest]).sum()
+    return largest if gap < 0.02 * counts[largest].sum() else None
+
+
+def add_up(parts: list[np.ndarray], total: np.ndarray, ahead: int, seed: int) -> list[np.ndarray]:
+    """Reorder each part's draws, and return them followed by their sum, each (draw, week).
+
+    Places fitted apart have independent draws, whose sum would be far too sure. So they are paired
+    by rank, just closely enough for the sum to be as uncertain as the `total`'s own forecast.
+    `ahead` is the first week that is not yet reported.
+    """
+    draws = min(map(len, parts))
+    near = slice(min(ahead, total.shape[1] - 1), ahead + _NEAR_WEEKS)
+    ranked = [part[np.argsort(part[:draws, near].sum(axis=1), kind="stable")] for part in parts]
+    common, *own = np.random.default_rng(seed).standard_normal((len(parts) + 1, draws))
+
+    def paired(correlation: float) -> list[np.ndarray]:
+        scores = np.sqrt(correlation) * common + np.sqrt(1 - correlation) * np.array(own)
+        ranks = scores.argsort(axis=1).argsort(axis=1)
+        moved = [part[rank] for part, rank in zip(ranked, ranks, strict=True)]
+        return [*moved, np.sum(moved, axis=0)]
+
+    def spread(counts: np.ndarray) -> float:
+        return float(np.ptp(np.quantile(np.log1p(counts[:, near].sum(axis=1)), [0.1, 0.9])))
+
+    choices = np.linspace(0, 1, 21)
+    return paired(min(choices, key=lambda x: abs(spread(paired(x)[-1]) - spread(total))))
