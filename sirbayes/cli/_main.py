@@ -20,10 +20,12 @@ from sirbayes.errors import SirbayesError, SirbayesWarning
 # Each is `command` in the module cli/_<name>.py.
 _COMMANDS = (
     "demo",
+    "app",
     "inspect",
     "fit",
     "forecast",
     "backtest",
+    "submit",
     "compare",
     "report",
     "classic",
