@@ -81,7 +81,7 @@ _READING: dict[str, dict[str, Any]] = {
     "where": {
         "metavar": "COLUMN=VALUE",
         "multiple": True,
-        "help": "Keep only the rows with this value. Repeatable.",
+        "help": "Keep only the rows with this value; with !=, those without. Repeatable.",
     },
     "sum_over": {
         "metavar": "NAME",

@@ -49,11 +49,11 @@ def advised(
     search = _Search(attempt, given, trials)
     with warnings.catch_warnings(action="ignore", category=SirbayesWarning), speaking_flags():
         search.follow(error, ())
-    parts = [str(error), *(f"Also: {further}" for further in search.questions.values())]
+    parts = [str(error), *(f"Also: {further}" for further in search.questions)]
     if not search.accepted and search.dead_end:
         parts.append(f"Also: {search.dead_end}")
     text = _with_keywords("\n".join(parts))
-    if lines := [_written(answers, given) for answers in search.accepted]:
+    if lines := list(dict.fromkeys(_written(answers, given) for answers in search.accepted)):
         text += "\nAdd the line that is right for your data:" if len(lines) > 1 else "\nAdd:"
         text += "".join(f"\n  {line}" for line in lines)
     error.args = (text,)
@@ -66,7 +66,7 @@ class _Search:
     given: Keywords
     trials: int
     accepted: list[tuple[Answer, ...]] = field(default_factory=list)
-    questions: dict[str, DataError] = field(default_factory=dict)  # by the option asked for
+    questions: list[DataError] = field(default_factory=list)  # on the way to the first line
     dead_end: DataError | None = None
 
     def follow(self, error: DataError, so_far: tuple[Answer, ...]) -> None:
@@ -87,10 +87,10 @@ class _Search:
             try:
                 self.attempt(_merged(self.given, tried, fill_blanks=True))
             except DataError as further:
-                found = len(self.accepted)
+                is_first = not self.accepted
                 self.follow(further, tried)
-                if len(self.accepted) > found:
-                    self.questions.setdefault(further.choices[0].option, further)
+                if is_first and self.accepted:
+                    self.questions.insert(0, further)
                 elif not further.choices:
                     self.dead_end = self.dead_end or further
             else:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sirbayes.data._calendar.clock import holds_dates
 from sirbayes.data._options import column_flag
 from sirbayes.data._places.localities import Localities
 from sirbayes.data._repair import repair
@@ -94,14 +95,10 @@ def _unused(dataset: Dataset) -> dict[str, list[str]]:
     taken |= {feed.chosen.candidate.column for feed in dataset.feeds.values()}
     taken |= {*strata_columns(table, dataset.options), find_indicator(table, dataset.options)}
     taken |= {c.column for c in dataset.unused if is_numeric(c.column)}
+    dates = f"{dataset.clock.column.header} + {dataset.timeline.description}"
     for column in table.columns:
-        is_date = (
-            column.meaning.role in ("date", "week", "month") and column is not dataset.clock.column
-        )
-        if (
-            is_date
-            and column.header not in f"{dataset.clock.column.header}{dataset.timeline.description}"
-        ):
+        is_date = column.meaning.role in ("week", "month") or holds_dates(column)
+        if is_date and repr(column.header) not in dates and column.header not in dates.split(" + "):
             found["--date-column would read it"].append(column.header)
         elif column.header and column not in taken:
             found["--where or --locality-column would use it"].append(column.header)

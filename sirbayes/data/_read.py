@@ -26,7 +26,8 @@ def read(
 
     Parameters
     ----------
-    source, *more_sources : path, http(s) URL, "-", open file or DataFrame, or a list of them
+    source, *more_sources : path, http(s) URL, "-", open file or table, or a list of them
+        A table is a DataFrame or a dated Series of pandas, or a table of Polars or Arrow.
         Several sources may hold different counts, places or periods.
     locality : str, optional
         Needed when the data hold several. Case, accents and a suffix such as /SE are optional.

@@ -28,6 +28,7 @@ _SELECTING = ("locality", "population", "start", "end")
 # Trying options means reading again, so a large input gets few trials, and few of its places any.
 _ROWS_TRIED = 6_000_000
 _PLACES_ADVISED = 3
+_PLACES_TRIED = 20
 
 
 class Request:
@@ -132,7 +133,15 @@ class Request:
 
     def _attempt(self, name: str | None, keywords: Keywords) -> None:
         found = self._open(keywords, with_history=False)
-        found[name if name is not None and name in found else next(iter(found))]
+        names = [name] if name is not None and name in found else list(found)[:_PLACES_TRIED]
+        for tried in names:
+            try:
+                found[tried]
+            except DataError as error:
+                if error.choices or tried == names[-1]:
+                    raise
+            else:
+                return
 
     def _advised(self, error: DataError, name: str | None = None) -> DataError:
         rows = sum(len(t) for loaded in self._loaded.values() for own in loaded for t in own)
@@ -214,7 +223,7 @@ def _check_flags_were_used(
     ]
     named += [("--population-column", options.population_column), ("--by", options.by)]
     named += [("--report-date-column", options.report_date_column)]
-    named += [("--where", name) for name in options.where]
+    named += [("--where", name.removesuffix("!")) for name in options.where]
     named += [("--sum-over", name) for name in options.sum_over]
     read = [feed.chosen.candidate for dataset in datasets for feed in dataset.feeds.values()]
     labels = {fold(name) for candidate in read for name in candidate.names}

@@ -111,7 +111,7 @@ def _written_dates(table: Table, columns: list[Column]) -> Clock | None:
     best = [column for column in columns if column.meaning.extra == columns[0].meaning.extra]
     starts = [column for column in best if column.meaning.words & known.START]
     ends = [column for column in best if column.meaning.words & known.END]
-    if len(starts) == len(ends) == 1:
+    if starts and ends and all(c.texts == own[0].texts for own in (starts, ends) for c in own):
         return Clock("date", ends[0], tuple(columns), starts[0])
     # A constant date is when the file was made, and a week's date labels days without being one.
     most = max(len(column.texts) for column in best)

@@ -17,6 +17,7 @@ from sirbayes.data._tables.numbers import is_missing
 from sirbayes.data._tables.table import Column, Table, combine, listed
 from sirbayes.data._words import vocabulary as known
 from sirbayes.data._words.dates import NO_DAY
+from sirbayes.data._words.headers import fold
 from sirbayes.errors import Choice, DataError
 
 # Beyond this share of the rows, a column's faults are no slips of typing.
@@ -51,6 +52,7 @@ def count_individuals(table: Table, options: ReadingOptions) -> tuple[Table, Rea
     used = {event, report, *places, *strata, *named.values()}
     notes += _unused(table, used)
     _warn_of_repeats(table, notes)
+    _warn_of_discarded(table, notes)
     is_weekly = covered is not None or not np.any(np.diff(np.unique(day[day != NO_DAY])) % 7)
     return replace(counted, notes=(*table.notes, *notes)), replace(
         options,
@@ -243,6 +245,15 @@ def _unused(table: Table, used: set[Column | None]) -> list[str]:
             "--by makes groups and --locality-column places."
         )
     return notes
+
+
+def _warn_of_discarded(table: Table, notes: list[str]) -> None:
+    for column in table.columns:
+        if column.meaning.words & known.STATUS and len(set(column.sample)) < 20:
+            for text in (text for text in column.texts[:50] if fold(text) in known.DISCARDED):
+                notes.append(f"Rows whose {column.header!r} is {text!r} are counted too.")
+                flag = f'--where "{column.header}!={text}"'
+                warn(f"{table.name}: {notes[-1]} To leave them out, pass {flag}.")
 
 
 def _warn_of_repeats(table: Table, notes: list[str]) -> None:

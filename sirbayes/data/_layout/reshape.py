@@ -10,7 +10,7 @@ from sirbayes.data._calendar.clock import Clock
 from sirbayes.data._options import WITH_OWN_FLAG, ReadingOptions
 from sirbayes.data._tables.limits import check_size
 from sirbayes.data._tables.numbers import is_missing, is_numeric, looks_like_number
-from sirbayes.data._tables.table import Column, NoSeriesError, Table, listed
+from sirbayes.data._tables.table import Column, NoSeriesError, Table, combine, listed
 from sirbayes.data._words import vocabulary as known
 from sirbayes.data._words.dates import BARE_WEEK, dated_headers
 from sirbayes.data._words.headers import (
@@ -35,7 +35,8 @@ _TWO_LETTERS = (
 def keep_matching(table: Table, where: dict[str, str]) -> Table:
     """Apply those of the --where conditions whose column the table has."""
     for header, wanted in where.items():
-        if (column := table.find(header)) is None:
+        is_negated = header.endswith("!")
+        if (column := table.find(header.removesuffix("!"))) is None:
             continue
         matches = {wanted} & set(column.texts) or {
             text for text in column.texts if fold(text) == fold(wanted)
@@ -50,8 +51,9 @@ def keep_matching(table: Table, where: dict[str, str]) -> Table:
                 f"{table.name} has no row whose {column.header!r} is {wanted!r}. "
                 + (f"Give --where one of {listed(column.texts)}." if is_shown else "Check --where.")
             )
-        table = table.take(np.flatnonzero(column.test(matches.__contains__)))
-        table = table.noting(f"Only rows whose {column.header!r} is {wanted!r} are used.")
+        table = table.take(np.flatnonzero(column.test(matches.__contains__) != is_negated))
+        verb = "is not" if is_negated else "is"
+        table = table.noting(f"Only rows whose {column.header!r} {verb} {wanted!r} are used.")
     return table
 
 
@@ -65,7 +67,14 @@ def keep_whole_population(table: Table, options: ReadingOptions) -> Table:
         everyone = column.test(means_everyone)
         if everyone.any() and not everyone.all():
             label = column[int(np.argmax(everyone))]
-            table = table.take(np.flatnonzero(everyone != (header in summed)))
+            is_wanted = everyone != (header in summed)
+            # A place or a disease that is given in the other way alone keeps its rows.
+            topics = table.having("place", "code", "indicator") + [
+                c for c in table.having("stratum") if c.meaning.words & known.ALTERNATIVES
+            ]
+            topic, _ = combine([c for c in topics if c is not column], len(table))
+            has_wanted = np.bincount(topic, is_wanted) > 0
+            table = table.take(np.flatnonzero(is_wanted | ~has_wanted[topic]))
             fate = "are left out of the sum" if header in summed else "are the ones used"
             table = table.noting(f"Rows whose {header!r} is {label!r} {fate}.")
     return table
@@ -150,7 +159,16 @@ def _places_in_headers(table: Table, columns: list[Column]) -> dict[Column, tupl
     # Beside a plain column, the others are its rivals, unless it reads as their total.
     if plain and (table.having("place") or not plain <= shared):
         return {}
+    for rest in plain:
+        sums = {place: _sum(c) for c, (place, own) in splits.items() if fold(own) == rest}
+        if sums.pop("") < 0.95 * sum(sums.values()):
+            return {}
     return splits if len({place for place, _ in splits.values() if place}) > 1 else {}
+
+
+def _sum(column: Column) -> float:
+    digits = (re.sub(r"[.,]0+$|\D", "", text)[:15] for text in column.texts)
+    return float(np.array([int(text or 0) for text in digits], float)[column.codes].sum())
 
 
 def _may_be_place(column: Column) -> bool:

@@ -3,6 +3,8 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from sirbayes.data._calendar.clock import find_clock, holds_dates
 from sirbayes.data._layout.reshape import unpivot
 from sirbayes.data._options import ReadingOptions
@@ -10,7 +12,7 @@ from sirbayes.data._tables.numbers import is_numeric
 from sirbayes.data._tables.table import Column, NoSeriesError, Table, distinct
 from sirbayes.data._words import vocabulary as known
 
-_DELAY_HEADER = re.compile(r"(?:value_|delay_?|lag_?|d)(>?)(\d{1,3})([dw]?)", re.IGNORECASE)
+_DELAY_HEADER = re.compile(r"(?:value_|delay_?|lag_?|d)(>?)(-1|\d{1,3})([dw]?)", re.IGNORECASE)
 
 
 def report_columns(table: Table) -> list[Column]:
@@ -60,7 +62,7 @@ def _unpivot_delays(table: Table) -> Table | None:
     """Turn columns such as value_0d, value_1d, value_>80d into a row for each delay."""
     found = {c: match for c in table.columns if (match := _DELAY_HEADER.fullmatch(c.header))}
     delays = [int(match[2]) + bool(match[1]) for match in found.values()]
-    if len(delays) < 3 or delays != list(range(len(delays))):
+    if len(delays) < 3 or delays[0] > 0 or set(np.diff(delays)) != {1}:
         return None
     in_weeks = all(match[3].lower() == "w" for match in found.values())
     labels = {"delay in weeks" if in_weeks else "delay": [str(delay) for delay in delays]}

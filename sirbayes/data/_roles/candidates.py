@@ -8,7 +8,7 @@ import numpy as np
 
 from sirbayes.data._options import WITH_OWN_FLAG, ReadingOptions
 from sirbayes.data._series import KINDS
-from sirbayes.data._tables.numbers import is_numeric
+from sirbayes.data._tables.numbers import is_missing, is_numeric
 from sirbayes.data._tables.table import Column, Table
 from sirbayes.data._words import vocabulary as known
 from sirbayes.data._words.headers import COMPANIONS, Meaning, fold, meaning_of
@@ -41,6 +41,15 @@ class Candidate:
     def is_percent(self) -> bool:
         is_marked = any(text.endswith("%") for text in self.column.sample)
         return is_marked or "%" in self.label or bool(self.meaning.words & known.PERCENT)
+
+    @property
+    def is_average(self) -> bool:
+        return bool(self.meaning.words & known.AVERAGE) or self.meaning.window > 7
+
+    @property
+    def has_values(self) -> bool:
+        column = self.column if self.rows is None else self.column.take(np.flatnonzero(self.rows))
+        return not (all(map(is_missing, column.sample)) and all(map(is_missing, column.texts)))
 
     def overlaps(self, other: "Candidate") -> bool:
         is_whole = self.rows is None or other.rows is None

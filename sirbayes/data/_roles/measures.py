@@ -8,9 +8,10 @@ import numpy as np
 from sirbayes.data._advice import warn
 from sirbayes.data._options import WITH_OWN_FLAG, ReadingOptions, column_choice, column_flag
 from sirbayes.data._roles.candidates import Candidate, by_caption, candidates_in, tidy_signal
+from sirbayes.data._roles.unlabelled import nothing_to_count
 from sirbayes.data._series import KINDS
-from sirbayes.data._tables.numbers import Numbers, is_missing, is_numeric, parse_numbers
-from sirbayes.data._tables.table import Column, NoSeriesError, Table, listed
+from sirbayes.data._tables.numbers import Numbers, is_numeric, parse_numbers
+from sirbayes.data._tables.table import Column, Table, listed
 from sirbayes.data._words import vocabulary as known
 from sirbayes.data._words.headers import COMPANIONS, fold, has_foreign_word
 from sirbayes.errors import Choice, DataError
@@ -59,7 +60,7 @@ def choose_signals(
         unlabelled = by_caption(table, free, holds)
         candidates = unlabelled if unlabelled and is_relabelled else candidates + unlabelled
     spoken_for = [cells.candidate for cells in chosen.values()]
-    left = [c for c in candidates if not any(map(c.overlaps, spoken_for)) and _has_values(c)]
+    left = [c for c in candidates if not any(map(c.overlaps, spoken_for)) and c.has_values]
     left = _with_shares(left, options)
     for signal in (*KINDS, *COMPANIONS):
         if signal not in options.signals and (rivals := _rivals(signal, left, chosen, options)):
@@ -68,7 +69,7 @@ def choose_signals(
     if not chosen.keys() - COMPANIONS.keys():
         chosen = _only_rates(table, left, options)
     if not chosen:
-        raise _nothing_to_count(table, candidates, options)
+        raise nothing_to_count(table, candidates, options)
     used = [cells.candidate for cells in chosen.values()]
     used += [cells.added for cells in chosen.values() if cells.added]
     return chosen, [c for c in left if not any(map(c.overlaps, used))]
@@ -108,9 +109,8 @@ def _rivals(
         if c.meaning.role == "count" and (c.meaning.extra == 0 or is_numeric(c.column))
     ]
     counts = counts or [c for c in own if c.meaning.per and tidy_signal(c.label) == signal]
-    if signal in ("cases", "deaths", "imported") or not (
-        "cases" in chosen or options.named_columns
-    ):
+    has_main = options.named_columns or chosen.keys() & {"cases", "admissions"}
+    if signal in ("cases", "deaths", "imported") or not has_main:
         return counts
     # Beside cases, publishers' other columns are often derived or defined in their own way.
     is_tidy = "cases" not in chosen or tidy_signal(chosen["cases"].candidate.label)
@@ -131,8 +131,12 @@ def _best(table: Table, rivals: list[Candidate], signal: str, options: ReadingOp
     first, *others = sorted(rivals, key=rank)
     best = _checked(table, signal, first, options)
     tied = []
+    seen: set[frozenset[str]] = set()
     for rival in others:
-        is_other_thing = _may_count_another_thing(signal, first, rival)
+        diseases = rival.meaning.words & known.DISEASES
+        # Of the columns about one disease, the plainest stands for all.
+        is_other_thing = _may_count_another_thing(signal, first, rival) and diseases not in seen
+        seen |= {diseases} if diseases else set()
         if rank(rival) == rank(first) or is_other_thing:
             values = _numbers(table, signal, rival, options).values
             is_same = np.array_equal(values, best.numbers.values, equal_nan=True)
@@ -141,10 +145,12 @@ def _best(table: Table, rivals: list[Candidate], signal: str, options: ReadingOp
         elif best.daily_twin is None and _is_daily_twin(rival, first):
             best = replace(best, daily_twin=Chosen(rival, _numbers(table, signal, rival, options)))
     if tied:
+        is_of_all = first.meaning.words & known.TOTAL and not first.meaning.words & known.DISEASES
+        labels = [*tied, first.label] if is_of_all else [first.label, *tied]
         raise DataError(
-            f"{table.name}: {'both' if len(tied) == 1 else 'each of'} {first.label!r} and "
-            f"{listed(tied)} could be the {signal}. Choose one with {column_flag(signal)}.",
-            choices=[column_choice(signal, first.label, *tied)],
+            f"{table.name}: {listed(labels[:-1], limit=20)} and {labels[-1]!r} could each be the "
+            f"{signal}. Choose one with {column_flag(signal)}.",
+            choices=[column_choice(signal, *labels)],
         )
     return best
 
@@ -197,20 +203,9 @@ def _only_rates(table: Table, left: list[Candidate], options: ReadingOptions) ->
     chosen = {}
     for signal in KINDS.keys() - options.signals.keys():
         own = [c for c in left if c.meaning.measure == signal and c.meaning.role == "rate"]
-        if rates := [c for c in own if c.meaning.per or (options.per and not _is_average(c))]:
+        if rates := [c for c in own if c.meaning.per or (options.per and not c.is_average)]:
             chosen[signal] = _best(table, rates, signal, options)
     return {signal: chosen[signal] for signal in KINDS if signal in chosen}
-
-
-def _is_average(candidate: Candidate) -> bool:
-    return bool(candidate.meaning.words & known.AVERAGE) or candidate.meaning.window > 7
-
-
-def _has_values(candidate: Candidate) -> bool:
-    column = candidate.column
-    if candidate.rows is not None:
-        column = column.take(np.flatnonzero(candidate.rows))
-    return not (all(map(is_missing, column.sample)) and all(map(is_missing, column.texts)))
 
 
 def _numbers(table: Table, signal: str, candidate: Candidate, options: ReadingOptions) -> Numbers:
@@ -253,66 +248,26 @@ def _checked(
     if signal not in KINDS or KINDS[signal] in ("concentration", "share"):
         return Chosen(candidate, numbers)
     is_rate = meaning.role == "rate"
-    if meaning.per or (
-        options.per and (is_rate or fractional.any()) and not _is_average(candidate)
-    ):
+    if meaning.per or (options.per and (is_rate or fractional.any()) and not candidate.is_average):
         return Chosen(candidate, numbers, per=meaning.per or options.per)
     if is_flagged and not (is_rate and fractional.any()):
         if is_rate or (meaning.role == "other" and meaning.words & known.DENOMINATORS):
             what = "a rate or an average" if is_rate else "the people seen or tested"
-            warn(f"{label!r} is read as the {signal}, as asked, but its name suggests {what}.")
+            warn(
+                f"{label!r} is read as the {signal}, as asked, but its name suggests {what}."
+                + " For a rate per N people, pass --per N." * is_rate
+            )
         return Chosen(candidate, numbers)
     if is_rate or fractional.sum() > _FRACTIONS_IN_RATES * np.sum(np.abs(numbers.values) > 0):
         row = int(np.argmax(fractional))
-        choices = [] if _is_average(candidate) else [Choice("per")]
+        choices = [] if candidate.is_average else [Choice("per")]
         raise DataError(
             f"{table.locate(row)}: {label!r} holds {candidate.column[row]}, which is not a whole "
             "number. It looks like a rate or an average, and sirbayes needs counts of people. "
             f"Name a column of counts with {column_flag(signal)}"
             + ("." if is_rate else ", or this one if its fractions are meant.")
             + " For a rate per N people, pass --per N." * bool(choices),
-            choices=choices + [column_choice(signal, label)] * (not is_rate),
+            choices=choices
+            + [column_choice(signal, label)] * (tidy_signal(label) == signal and not is_rate),
         )
     return Chosen(candidate, replace(numbers, unreadable=numbers.unreadable | fractional))
-
-
-def _nothing_to_count(
-    table: Table, candidates: list[Candidate], options: ReadingOptions
-) -> DataError:
-    for signal, name in options.named_columns.items():
-        table.named(name, column_flag(signal).split()[0])
-    if blank := [c.label for c in candidates if c.meaning.role == "count" and not _has_values(c)]:
-        return NoSeriesError(f"{table.name} has no counts: {listed(blank)} is blank in every row.")
-    numeric = [c for c in candidates if c.label and is_numeric(c.column) and _has_values(c)]
-    plain = [c for c in numeric if c.meaning.role != "rate"]
-    if numeric and not plain:
-        usable = [c.label for c in numeric if not _is_average(c)]
-        return NoSeriesError(
-            f"{table.name} has only rates or averages ({listed(c.label for c in numeric)}), and "
-            "sirbayes needs counts of people. Use a file of counts. Or name a rate with "
-            "--cases-column and say with --per how many people it is per, or name a share of "
-            "tests with --signal positive=COLUMN.",
-            choices=[column_choice(signal, *usable) for signal in ("cases", "positive") if usable],
-        )
-    plain.sort(key=lambda candidate: candidate.meaning.role not in ("count", "value", "unknown"))
-    if not plain:
-        return NoSeriesError(
-            f"{table.name} has no column of numbers among {table.headers}. If it is a list of "
-            "individuals, one in each row, pass --line-list.",
-            choices=[Choice("line_list", ("yes",))],
-        )
-    is_one_thing = len(plain) == 1 and plain[0].meaning.role in ("value", "unknown")
-    can_hold = is_one_thing and plain[0].rows is None and not options.signals
-    labels = [candidate.label for candidate in plain]
-    return NoSeriesError(
-        f"{table.name} does not say which of its numbers are cases or deaths: it has "
-        f"{listed(labels)}. Name one with --cases-column, --deaths-column, --active-column or "
-        "--signal NAME=COLUMN."
-        + " Or say what the file counts with --holds, once for each such file." * can_hold
-        + " If it is a list of individuals, pass --line-list.",
-        choices=[
-            Choice("holds", ("cases", "deaths", "admissions"))
-            if can_hold
-            else column_choice("cases", *labels)
-        ],
-    )

@@ -40,7 +40,10 @@ def settle_accumulation(
         if is_unproven and (twin := feed.chosen.daily_twin) and not feed.history:
             value = twin.numbers.values[feed.row]
             feeds[signal] = replace(feed, chosen=twin, value=value, why="its name says so")
-        elif verdict is None and (feed.history or feed.chosen.per or signal == "imported"):
+        elif verdict is None and signal == "imported" and "cases" in feeds:
+            is_cumulative = feeds["cases"].is_cumulative and own.shape.could_be_cumulative
+            feeds[signal] = replace(feed, is_cumulative=is_cumulative, why="of the cases")
+        elif verdict is None and (feed.history or feed.chosen.per):
             feeds[signal] = replace(feed, why="nothing shows it to be a running total")
         elif verdict is None and _repeats_dates(feed):
             # The rows clash, and reading any place will say how. That is the error to show.

@@ -54,8 +54,8 @@ def signals_of(
             notes.append(f"{rate}, and is turned into persons among {people:,.0f}.")
         elif all(feeds[other].chosen.per for other in found):
             raise DataError(
-                f"{parts[0][0].table.name}: {rate}, and sirbayes needs counts of people. Give the "
-                f"population of {name!r} with --population.",
+                f"{parts[0][0].table.name}: {feeds[signal].label!r} is a rate, and sirbayes needs "
+                "counts of people. Give the population with --population.",
                 choices=[Choice("population")],
             )
         else:
@@ -128,17 +128,19 @@ def _warn_of_shape(name: str, rows: Rows, counts: Counts, notes: list[str]) -> N
     if feed.may_omit_zeros and has_gaps and counts.value.min() <= 2:
         if not np.isnan(rows.value).any() and not dataset.options.period:
             doubts.append(
-                f"{feed.label!r} is never 0, and some dates have no row for {name!r}. They count "
-                "as missing. If they are zeros, pass --absent zero; if not, --absent missing."
+                f"{feed.label!r} is never 0, and some dates have no row. They count as missing. "
+                "If they are zeros, pass --absent zero; if not, --absent missing."
             )
     elif not has_gaps and counts.days.max() == 1 and looks_averaged(counts.value):
         doubts.append(
-            f"{feed.label!r} of {name!r} looks averaged or summed over 7 days. That makes Rt late "
-            "and its bands too narrow. Use the daily counts; for 7-day sums, pass --period rolling."
+            f"{feed.label!r} looks averaged or summed over 7 days. That makes Rt late and "
+            "its bands too narrow. Use the daily counts; for 7-day sums, pass --period rolling."
         )
     for doubt in doubts:
         notes.append(doubt)
-        warn(doubt)
+        if doubt not in feed.warned:  # once, and not for each of a thousand places
+            feed.warned.add(doubt)
+            warn(f"{name!r}: {doubt}")
 
 
 def _dated_totals(

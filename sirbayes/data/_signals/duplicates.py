@@ -3,7 +3,7 @@
 from sirbayes.data._calendar.clock import Clock
 from sirbayes.data._options import ReadingOptions
 from sirbayes.data._tables.numbers import is_numeric
-from sirbayes.data._tables.table import Column, Table
+from sirbayes.data._tables.table import Column, Table, listed
 from sirbayes.data._words import vocabulary as known
 from sirbayes.data._words.headers import fold
 from sirbayes.errors import Choice
@@ -49,4 +49,5 @@ def how_to_separate(
         late = f"if it says when the row was reported, pass --report-date-column '{header}'"
         ways = {late: Choice("report_date_column", (header,))}
         ways[f"add them up with --sum-over '{header}'"] = Choice("sum_over", (header,))
-    return f"They differ in {header!r}: {', or '.join(ways)}.", list(ways.values())
+    among = f" ({listed(values)})" if meaning.role in ("stratum", "indicator") else ""
+    return f"They differ in {header!r}{among}: {', or '.join(ways)}.", list(ways.values())

@@ -1,6 +1,6 @@
 """The values of one signal in a table, in order of place and date."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -62,6 +62,7 @@ class Feed:
     may_omit_zeros: bool = False
     is_filled: np.ndarray | None = None  # the zeros that stand for absent rows
     history: History | None = None
+    warned: set[str] = field(default_factory=set)
 
     def take(self, rows: np.ndarray) -> "Feed":
         return replace(

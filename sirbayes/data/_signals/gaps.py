@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sirbayes.data._advice import warn
 from sirbayes.data._calendar.timeline import Timeline
 from sirbayes.data._options import ReadingOptions
 from sirbayes.data._signals.feeds import MAX_SPAN_DAYS, Feed
@@ -27,8 +26,7 @@ def note_codes(table: Table, feed: Feed, options: ReadingOptions) -> Table:
         remedy = 'If it means none, pass --recode "-=0".'
     else:
         return table
-    warn(f"{table.name}: {note} {remedy}")
-    return table.noting(note)
+    return table.warning(note, remedy)
 
 
 def blank_placeholder_zeros(feed: Feed) -> bool:

@@ -1,5 +1,6 @@
 """From the rows of a reporting triangle to each period's latest count, and how it got there."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -31,9 +32,10 @@ def read_report_days(table: Table, timeline: Timeline, options: ReadingOptions) 
     is_weekly = np.ptp(known_days) > 0 and not np.any((known_days - known_days[0]) % 7)
     if column.meaning.words & known.DELAY:
         step = 7 if is_weekly and not column.meaning.words & {"days", "dias"} else 1
-        texts = (text.removesuffix(".0") for text in column.texts)
-        delay = np.array([int(t) if t.isdecimal() and len(t) < 5 else -1 for t in texts])
-        day = np.where(delay[column.codes] < 0, NO_DAY, timeline.day + step * delay[column.codes])
+        found = (re.fullmatch(r"(-?\d{1,4})(\.0)?", text) for text in column.texts)
+        delay = np.array([step * int(own[1]) if own else NO_DAY for own in found])[column.codes]
+        delay[delay == -7] = -3  # week -1 is what was known in the middle of the week itself
+        day = np.where(delay == NO_DAY, NO_DAY, timeline.day + delay)
     else:
         alone = replace(table, columns=[column, *table.having("year")], report=None)
         own = replace(options, date_column=column.header, date_order=timeline.order)

@@ -1,6 +1,5 @@
-"""Delimited text: its encoding, its separator and its cells."""
+"""Delimited text: its separator and its cells."""
 
-import codecs
 import csv
 import functools
 import io
@@ -9,14 +8,11 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from sirbayes.data._options import ReadingOptions
-from sirbayes.data._tables.fetch import Document
 from sirbayes.data._tables.grid import (
     HEADER_SEARCH_ROWS,
     find_header,
@@ -24,117 +20,24 @@ from sirbayes.data._tables.grid import (
 )
 from sirbayes.data._tables.limits import MAX_ROWS, MAX_SLOW_CELLS, check_size
 from sirbayes.data._tables.numbers import looks_like_number
-from sirbayes.data._tables.table import Column, NoSeriesError, Table, trim
+from sirbayes.data._tables.table import Column, Table, trim
 from sirbayes.errors import DataError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "UTF-32"),
-    (codecs.BOM_UTF32_BE, "UTF-32"),
-    (codecs.BOM_UTF16_LE, "UTF-16"),
-    (codecs.BOM_UTF16_BE, "UTF-16"),
-)
-_WESTERN_CODE_PAGES = ("cp1252", "cp850", "mac_roman")
-_COMMON = "áãçéíóúñâêôõàèäöü\xa0"
-_RARE = "ëìîïòùûßåøæªº°–—’“”©®±²µ§·€£•"
 _SEPARATORS = (",", ";", "\t", "|")
 _SAMPLE_BYTES = 2**20
 _BLOCK_BYTES = 4 * 2**20
 _ENCODED_TEXT = pa.dictionary(pa.int32(), pa.string())
 
 
-def read_delimited(document: Document, options: ReadingOptions) -> Table:
-    name = document.name
-    content, encoding = _as_utf8(document, options.encoding)
-    _refuse_other_formats(name, content)
+def read_delimited(name: str, content: bytes, encoding: str, separator: str | None) -> Table:
+    """Read UTF-8 text, which was stored in `encoding`."""
     declared = re.match(rb'"?sep=([ -~\t])"?\r?\n', content[:12])
-    separator = options.separator or (declared[1].decode() if declared else _sniff(content))
+    separator = separator or (declared[1].decode() if declared else _sniff(content))
     if separator == " ":
         content = re.sub(rb"(?m)^ +| +(?=\r?$)", b"", content)
     storage = f"{encoding} text separated by {'tabs' if separator == '\t' else repr(separator)}"
     table = _regular_table(name, content, separator) or _ragged_table(name, content, separator)
     return replace(table, storage=storage, separator=separator)
-
-
-def _as_utf8(document: Document, encoding: str | None) -> tuple[bytes, str]:
-    content = document.content
-    encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None:
-        even, odd = (content[start:400:2].count(0) for start in (0, 1))
-        if max(even, odd) > len(content[:400]) / 4 > 10 * min(even, odd):
-            encoding = "UTF-16-BE" if even > odd else "UTF-16-LE"
-        elif _is_utf8(content):
-            return content.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\x00"), "UTF-8"
-        else:
-            _refuse_other_formats(document.name, content)
-            encoding = _code_page(document)
-    try:
-        return content.decode(encoding).removeprefix("\ufeff").encode(), encoding
-    except UnicodeError as error:
-        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise DataError(
-            f"{document.name}, line {line}: this is not {encoding} text. "
-            "Pass the right --encoding, or save the file as UTF-8."
-        ) from None
-
-
-def _is_utf8(content: bytes) -> bool:
-    if content.isascii():
-        return True
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        for start in range(0, len(content), _BLOCK_BYTES):
-            decoder.decode(content[start : start + _BLOCK_BYTES])
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError:
-        return False
-    return True
-
-
-def _code_page(document: Document) -> str:
-    """Choose the code page under which the accented words look like Western European words.
-
-    General detectors go by letter frequencies, which a table of digits with a few names lacks.
-    """
-    found = re.finditer(rb"[\x80-\xff]+", document.content)
-    words = {
-        document.content[max(run.start() - 1, 0) : run.end() + 1]
-        for run in itertools.islice(found, 20_000)
-    }
-
-    scores = {
-        encoding: np.array([_plausibility(word.decode(encoding, "replace")) for word in words])
-        for encoding in _WESTERN_CODE_PAGES
-    }
-    best = max(scores, key=lambda encoding: scores[encoding].sum())
-    if np.mean(scores[best] == 0) > 0.15:
-        raise DataError(
-            f"{document.name} is neither UTF-8 nor in a Western European encoding, or mixes two. "
-            "Pass --encoding, such as cp1250, cp1251 or shift_jis, or save it as UTF-8."
-        )
-    return best
-
-
-def _plausibility(word: str) -> float:
-    unusual = [letter.lower() for letter in word if not letter.isascii()]
-    sign_inside_word = re.search(r"[^\W\d][ªº°–—“”\xa0][a-z]", word)
-    has_odd_capital = any(a.islower() and b.isupper() for a, b in itertools.pairwise(word))
-    if len(unusual) > 3 or sign_inside_word or has_odd_capital:
-        return 0
-    return min(1 if c in _COMMON else 0.8 if c in _RARE else 0 for c in unusual)
-
-
-def _refuse_other_formats(name: str, content: bytes) -> None:
-    start = content[:2000].lstrip().lower()
-    if not start:
-        raise NoSeriesError(f"{name} is empty. It needs a header and rows of dates and counts.")
-    if start.startswith((b"<!doctype", b"<html", b"<?xml", b"<table")):
-        raise NoSeriesError(f"{name} is a web page, not a table. Use the link to the raw file.")
-    if start.startswith(b"version https://git-lfs"):
-        raise NoSeriesError(f"{name} is a Git LFS pointer. Download the file that it stands for.")
-    if re.match(rb'\[\s*[{\[]|\{\s*"', start):
-        raise NoSeriesError(f"{name} is JSON. Save it as CSV, or pass a DataFrame made from it.")
-    if b"\x00" in start or start.startswith(b"%pdf"):
-        raise NoSeriesError(f"{name} is not text, a workbook or Parquet. Save it as CSV.")
 
 
 def _sniff(content: bytes) -> str:
@@ -170,10 +73,12 @@ def _rows(name: str, content: bytes, separator: str) -> Iterator[tuple[int, int,
 
 def _regular_table(name: str, content: bytes, separator: str) -> Table | None:
     """Read with Arrow, or return None if some rows of data are not as wide as the header."""
+    # Before the first row is cut into cells, of which there may be millions.
+    check_size(name, 1, content.count(separator.encode(), 0, _first_line_end(content)))
     top = list(itertools.islice(_rows(name, content, separator), HEADER_SEARCH_ROWS))
     header = find_header(name, [cells for _, _, cells in top])
     if len(content) > MAX_ROWS:  # a row or a cell takes a byte at least
-        check_size(name, content.count(b"\n"), len(header.names))
+        check_size(name, content.count(b"\n") or content.count(b"\r"), len(header.names))
     quoted = b'"' in content
     if separator == " " or (
         quoted and (content.count(b'"') % 2 or _pads_quotes(content, separator))
@@ -202,10 +107,15 @@ def _regular_table(name: str, content: bytes, separator: str) -> Table | None:
     )
 
 
+def _first_line_end(content: bytes) -> int:
+    found = re.search(rb"[\r\n]", content)
+    return found.start() if found else len(content)
+
+
 def _parse(
     content: bytes, separator: str, skipped_lines: int, width: int, *, skip_notes: bool
 ) -> pa.Table | None:
-    def skip_if_note(row: Any) -> str:
+    def skip_if_note(row: pyarrow.csv.InvalidRow) -> str:
         cells = row.text.replace('"', "").split(separator)
         # A row with a number may be damaged data, which needs a closer look.
         is_data = "\n" in row.text or any(looks_like_number(trim(cell)) for cell in cells)
@@ -240,7 +150,7 @@ def _pads_quotes(content: bytes, separator: str) -> bool:
 
 def _ragged_table(name: str, content: bytes, separator: str) -> Table:
     if len(content) > MAX_SLOW_CELLS:
-        height = content.count(b"\n") or 1
+        height = content.count(b"\n") or content.count(b"\r") or 1
         width = content.count(separator.encode()) // height + 1
         check_size(f"{name}, whose rows differ in length,", height, width + 2, MAX_SLOW_CELLS)
     lines, rows = [], []

@@ -11,9 +11,9 @@ import time
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Protocol, TextIO, runtime_checkable
 from urllib.parse import unquote, urlsplit
 
 from sirbayes._text import did_you_mean
@@ -26,15 +26,21 @@ ALWAYS_UNPACKED_BYTES = 64 * 2**20
 SILENCE_SECONDS = 30.0
 DOWNLOAD_SECONDS = 1800.0
 
-_CHUNK_BYTES = 128 * 2**20
+_CHUNK_BYTES = 16 * 2**20
 _DOWNLOAD_CHUNK_BYTES = 2**20
-_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
+_DECOMPRESSORS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
 _TABLE_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xls", ".ods", ".parquet"}
+_JSON_SUFFIXES = {".json", ".jsonl", ".ndjson"}
+
+
+@runtime_checkable
+class _Stream(Protocol):
+    def read(self, size: int, /) -> bytes | str: ...
 
 
 @dataclass(frozen=True)
@@ -43,9 +49,10 @@ class Document:
 
     name: str
     content: bytes
+    member: str = ""  # its path in an archive
 
 
-def fetch(source: Any, member: str | None) -> list[Document]:
+def fetch(source: object, member: str | None) -> list[Document]:
     """Return the files that a source holds: one, or the tables in a zip archive."""
     document = _document(source)
     if not is_archive(document) or _is_workbook(document):
@@ -69,12 +76,15 @@ def open_archive(document: Document) -> zipfile.ZipFile:
     return archive
 
 
-def _document(source: Any) -> Document:
-    if hasattr(source, "read"):
+def _document(source: object) -> Document:
+    if isinstance(source, _Stream):
         name = Path(str(getattr(source, "name", "the stream"))).name
         return Document(name, _read_stream(source, name, MAX_BYTES))
     if not isinstance(source, str | os.PathLike):
-        raise DataError(f"Cannot read a {type(source).__name__}. Pass a path, URL or DataFrame.")
+        raise DataError(
+            f"Cannot read this {type(source).__name__}. Pass a path, a URL or a table. Counts need "
+            "their dates: pd.Series(counts, index=dates, name='new_cases')."
+        )
     if source == "-":
         return Document("standard input", _standard_input(sys.stdin))
     if isinstance(source, str) and "://" in source:
@@ -95,21 +105,20 @@ def _document(source: Any) -> Document:
 
 
 @functools.lru_cache(maxsize=1)
-def _standard_input(stream: Any) -> bytes:
+def _standard_input(stream: TextIO | None) -> bytes:
     """Remember the content, because a command may ask for its data twice."""
     if stream is None or stream.isatty():
         raise DataError("'-' reads standard input, but nothing is piped in. Name a file instead.")
     return _read_stream(getattr(stream, "buffer", stream), "standard input", MAX_BYTES)
 
 
-def _read_stream(stream: Any, name: str, limit: int) -> bytes:
-    # Most files come in one chunk, which joining does not copy.
-    chunks: list[bytes] = []
+def _read_stream(stream: _Stream, name: str, limit: int) -> bytes:
+    content = io.BytesIO()  # which, unlike a join, never holds the whole twice
     while chunk := stream.read(min(_CHUNK_BYTES, limit + 1)):
-        chunks.append(chunk.encode() if isinstance(chunk, str) else chunk)
-        if sum(map(len, chunks)) > limit:
+        content.write(chunk.encode() if isinstance(chunk, str) else chunk)
+        if content.tell() > limit:
             raise _too_large(name, limit)
-    return b"".join(chunks)
+    return content.getvalue()
 
 
 def _download(url: str) -> Document:
@@ -134,6 +143,8 @@ def _download(url: str) -> Document:
     content = io.BytesIO()
     try:
         with urllib.request.urlopen(request, timeout=SILENCE_SECONDS) as response:
+            if response.status == http.HTTPStatus.PARTIAL_CONTENT:
+                raise OSError("the server sent only a part of the file (206 Partial Content)")
             promised = getattr(response, "length", None) or 0
             while chunk := response.read1(_DOWNLOAD_CHUNK_BYTES):
                 content.write(chunk)
@@ -163,14 +174,15 @@ def _is_workbook(document: Document) -> bool:
 
 def _members(document: Document, wanted: str | None) -> Iterator[Document]:
     archive = open_archive(document)
-    paths = {
-        name: path
-        for name in archive.namelist()
-        if not (path := PurePosixPath(name)).name.startswith(".")
-        and _TABLE_SUFFIXES & set(map(str.lower, path.suffixes))
-    }
+    files = {name: PurePosixPath(name) for name in archive.namelist()}
+    files = {name: path for name, path in files.items() if not path.name.startswith(".")}
+    # JSON beside tables describes them.
+    for suffixes in (_TABLE_SUFFIXES, _JSON_SUFFIXES):
+        paths = {n: p for n, p in files.items() if suffixes & set(map(str.lower, p.suffixes))}
+        if paths:
+            break
     if not paths:
-        raise DataError(f"{document.name} holds no CSV, workbook or Parquet file. Unpack it first.")
+        raise DataError(f"{document.name} holds no table that can be read. Unpack it first.")
     chosen = [name for name, path in paths.items() if wanted in (None, name, path.name, path.stem)]
     # A name that is no file's may be that of a sheet in a packed workbook.
     chosen = chosen or [name for name in paths if name.lower().endswith((".xlsx", ".xls", ".ods"))]
@@ -180,7 +192,7 @@ def _members(document: Document, wanted: str | None) -> Iterator[Document]:
         )
     for name in chosen:
         try:
-            yield Document(f"{paths[name].name} in {document.name}", archive.read(name))
+            yield Document(f"{paths[name].name} in {document.name}", archive.read(name), name)
         except _DAMAGE as error:
             raise _damaged(document.name, error) from None
 
@@ -193,7 +205,7 @@ def _decompressed(document: Document) -> Document:
                     content = _read_stream(stream, document.name, _unpacked_limit(document))
             except _DAMAGE as error:
                 raise _damaged(document.name, error) from None
-            return Document(document.name, content)
+            return replace(document, content=content)
     return document
 
 

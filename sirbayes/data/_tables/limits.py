@@ -5,6 +5,7 @@ from sirbayes.errors import DataError
 MAX_COLUMNS = 40_000
 MAX_ROWS = 30_000_000
 MAX_CELLS = 400_000_000
+MAX_PARQUET_CELLS = 150_000_000
 # Workbooks, JSON and ragged text pass through Python objects, which take 50 times the room.
 MAX_SLOW_CELLS = 30_000_000
 MAX_LOCALITIES = 100_000  # or their groups; France has 35,000 communes

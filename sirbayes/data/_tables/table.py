@@ -4,6 +4,7 @@ A column is kept as its distinct texts and one code per row. Dates, numbers and 
 parsed once per distinct text, which is what makes a general reader fast on millions of rows.
 """
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -14,12 +15,14 @@ import pandas as pd
 import pyarrow as pa
 
 from sirbayes._text import did_you_mean
+from sirbayes.data._advice import warn
 from sirbayes.data._words.headers import Meaning, fold, meaning_of
 from sirbayes.errors import DataError
 
 type Encoded = tuple[np.ndarray, list[str]]
 type Peek = tuple[int, Callable[[list[int]], list[str]]]  # the length, and the cells of some rows
 
+_MANY_TEXTS = 50_000
 _PADDING = " \t\r\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
 
 
@@ -70,7 +73,7 @@ class Column:
         """Wrap dictionary-encoded text."""
 
         def encode() -> Encoded:
-            encoded = cells.combine_chunks()
+            encoded = _without_times(cells).combine_chunks()
             codes = np.from_dlpack(encoded.indices)
             return cls.of(header, codes, encoded.dictionary.to_pylist())._encoded
 
@@ -137,6 +140,23 @@ class Column:
         sample = sample or [text for text in self.texts[:200] if not ignoring(text)]
         passing = sum(times for text, times in Counter(sample).items() if holds(text))
         return 2 * passing >= len(sample) > 0
+
+
+def _without_times(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Cut timestamps to their dates, where they would make millions of distinct texts."""
+    if sum(len(chunk.dictionary) for chunk in cells.chunks) < _MANY_TEXTS:
+        return cells
+    import pyarrow.compute
+
+    stamp = r"^(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[T ]\d\d?:.*"
+    if not any(re.match(stamp, text) for text in cells.chunk(0).dictionary[:20].to_pylist()):
+        return cells
+    return pa.chunked_array(
+        pyarrow.compute.replace_substring_regex(chunk.dictionary, stamp, r"\1")
+        .dictionary_encode()
+        .take(chunk.indices)
+        for chunk in cells.chunks
+    )
 
 
 def combine(columns: Sequence[Column], length: int) -> tuple[np.ndarray, np.ndarray]:
@@ -212,6 +232,11 @@ class Table:
 
     def noting(self, note: str) -> "Table":
         return self if note in self.notes else replace(self, notes=(*self.notes, note))
+
+    def warning(self, note: str, remedy: str = "") -> "Table":
+        """Note something that may make the numbers wrong, and warn of it."""
+        warn(f"{self.name}: {note} {remedy}".rstrip())
+        return self.noting(note)
 
     def having(self, *roles: str) -> list[Column]:
         return [column for column in self.columns if column.meaning.role in roles]

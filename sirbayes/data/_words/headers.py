@@ -21,7 +21,7 @@ _PERSONS = {
 _PER_DAY = re.compile(r"\b(per|por|by|al|no|do|del) (day|dia|giorno)\b|\b24 ?(h|hours|horas)\b")
 _PER_WEEK = re.compile(r"\b(per|por|by|na|this) (week|semana|settimana)\b|\bwk(?= inc\b)")
 _PREVALENCE = re.compile(r"\bin bed\b|\btotale positivi\b|\bcurrent(ly)?(?= (cases|inf|pos))")
-_DISEASE = re.compile(r"\b(covid 19|cov 2|2019 ncov|c 19)\b")
+_DISEASE = re.compile(r"\b(covid 19|cov 2|2019 ncov)\b")
 
 _COUNT_WORDS = (known.CASES | known.CASE_SYNONYMS | known.DEATHS | known.ACTIVE | known.VALUE) | (
     known.CUMULATIVE | known.TOTAL | known.NEW | known.FILLER | known.ADMISSIONS
@@ -54,6 +54,7 @@ _JOINABLE = (
 _ROW_NUMBER = known.IDENTIFIER | {"row", "object", "unique"}
 _OF_A_NAME = {"first", "last", "full", "given", "family", "completo"}
 _IN_HOSPITAL = ("hospital cases", "totale ospedalizzati")
+_JOINABLE |= known.ALTERNATIVES | {"type", "pats"}
 GENERIC_LEVEL = len(known.PLACE_LEVELS) - 1
 
 
@@ -106,7 +107,9 @@ def means_everyone(label: str) -> bool:
 
 
 def words_of(text: str) -> list[str]:
-    found = _WORD.findall(_unaccented(text.replace("º", "").replace("°", "")))
+    found = _WORD.findall(
+        _unaccented(text.replace("º", "").replace("°", "").replace("c19", " covid "))
+    )
     return [part for word in found for part in _separated(word.lower())]
 
 
@@ -123,7 +126,7 @@ def meaning_of(header: str) -> Meaning:
     ordered = words_of(header[:200])
     phrase = _DISEASE.sub("covid", " ".join(ordered)).replace("anzahl fall", "falle")
     words = frozenset(phrase.split())
-    if phrase in ("as of", "asof", "as of date", "vintage"):
+    if phrase in ("as of", "asof", "as of date", "data as of", "vintage"):
         return Meaning("vintage", words)
     if phrase in ("reporting", "observed", "is observed"):
         return Meaning("observed", words)

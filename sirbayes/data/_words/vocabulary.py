@@ -10,16 +10,18 @@ def _words(text: str) -> frozenset[str]:
 
 
 # What is counted.
-CASES = _words("case cases caso casos casi cas falle faelle")
+CASES = _words("case cases caso casos casi cas falle faelle fallzahl")
 CASE_SYNONYMS = _words(
     "confirmed confirmado confirmados confirmada confirmadas confirmacoes confirmaciones "
     "confermati confirmes conf positive positives positivo positivos positivi positifs infected "
     "infections infectados infetados infecciones infeccoes infetti contagios contagiados contagi "
-    "confirm contagiati diagnosed diagnosticados onset onsets"
+    "confirm contagiati diagnosed diagnosticados onset onsets detections"
 )
 # Unless they accumulate, these may be the people ill on a day as well as its new cases.
 INFECTED = _words("infected infectados infetados infetti contagiados contagiati")
-WEAK_CASE_SYNONYMS = _words("incidence incidencia incidenza notifications notificacoes notificados")
+WEAK_CASE_SYNONYMS = _words(
+    "incidence inzidenz incidencia incidenza notifications notificacoes notificados"
+)
 DEATHS = _words(
     "death deaths dead died deceased fatalities fatal obito obitos morte mortes mortos morti "
     "muerte muertes muertos fallecido fallecidos fallecidas fallecimientos falecidos falecimentos "
@@ -38,7 +40,7 @@ ADMISSIONS = _words(
 HOSPITAL = _words("hosp hospital hospitals hospitalized hospitalised inpatient inpatients")
 ICU = _words("icu uti uci intensive intensiva reanimation rea")
 PRESENT = _words("in current currently patients pats occupancy occupied census")
-WASTEWATER = _words("wastewater sewage abwasser viruslast esgoto residuales")
+WASTEWATER = _words("wastewater sewage abwasser viruslast copies gcl esgoto residuales")
 IMPORTED = _words("imported importados importado importati importes")
 LOCAL = _words("local locais locales autoctones autoctonos autochthonous")
 # Columns that name different ones are rivals, and none is the name of a place.
@@ -66,6 +68,7 @@ NEW = _words(
 )
 WEEKLY = _words("weekly semanal semanais semanales settimanali")
 PERCENT = _words("percent percentage pct perc porcentagem porcentaje percentual")
+SHARE = _words("share proportion prop positivity positividade anteil")
 AVERAGE = _words(
     "smoothed smooth avg average mean media promedio movel movil mobile rolling moving mm ma"
 )
@@ -144,6 +147,8 @@ PERSONAL = ADDRESS | _words(
     "birth dob birthdate born nasc nascimento nacimiento geburtsdatum surname firstname lastname "
     "forename apellido sobrenome cpf cns ssn mrn passport mae initials"
 )
+STATUS = _words("status classification classificacao clasificacion classi definition result")
+DISCARDED = _words("discarded descartado descartada notacase noncase negative ruledout excluded")
 OUTCOME = DEATHS | _words("outcome discharge recovery evolucao evoluca encerra alta")
 HOME = _words("residence residencia res resi home")
 AGE = _words("age ages idade edad eta etaria faixa alter altersgruppe agegroup")
@@ -172,7 +177,7 @@ PLACE_LEVELS = (
 )
 PLACE_FILLER = _words(
     "territories residencia residence res notificacao reporting unidade unidad autonoma sigla "
-    "abbreviation abbr abbrev short label sg resi"
+    "abbreviation abbr abbrev short label sg resi sample"
 )
 CODE = _words("code codes cod codigo codice cd id iso fips ibge ine istat nuts uid key geocode")
 KIND = _words("type tipo level nivel")
@@ -184,11 +189,13 @@ POPULATION_FILLER = _words(
 )
 INDICATOR = _words(
     "indicator indicador indicatore variable variavel variabile metric metrica measure medida type "
-    "tipo status category categoria series serie outcome target"
+    "tipo status category categoria series serie outcome target "
+    "signal"
 )
 # Rows that differ in one of these are alternatives, which it makes no sense to add up.
 ALTERNATIVES = _words(
-    "disease doenca enfermedad agravo pathogen erreger virus source fonte fuente scenario model "
+    "disease erkrankung doenca enfermedad agravo pathogen subtype "
+    "erreger virus source fonte fuente scenario model "
     "resolution unit units"
 )
 STRATUM = (
