@@ -19,3 +19,5 @@ from .localities import compare as compare
 from .localities import fit_many as fit_many
 from .localities import open_run as open_run
 from .model import build_model as build_model
+from .nowcasting import Nowcast as Nowcast
+from .nowcasting import nowcast as nowcast

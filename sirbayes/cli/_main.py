@@ -23,6 +23,7 @@ _COMMANDS = (
     "app",
     "inspect",
     "fit",
+    "nowcast",
     "forecast",
     "backtest",
     "submit",

@@ -1,0 +1,2 @@
+from ._nowcast import Nowcast as Nowcast
+from ._nowcast import nowcast as nowcast
