@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     type=click.Choice(["joint", "two-stage"]),
     help="How to pool. By default, joint for up to 40 localities and otherwise two-stage.",
 )
+@click.option("--compress", is_flag=True, help="Write the tables as .csv.gz, to save disk.")
 @language_option
 @map_option
 @worker_options
@@ -45,6 +46,7 @@ def command(
     horizon: int,
     pool: bool,
     pool_form: "Pool | None",
+    compress: bool,
     lang: str,
     boundaries: Path | None,
 ) -> None:
@@ -68,6 +70,7 @@ def command(
         out,
         horizon=horizon,
         pool=pool_form or pool,
+        compress=compress,
         lang=lang,
         boundaries=boundaries,
     )
@@ -81,6 +84,7 @@ def fit_and_show(
     *,
     horizon: int = 28,
     pool: "bool | Pool" = False,
+    compress: bool = False,
     lang: str = "en",
     boundaries: Path | None = None,
 ) -> None:
@@ -90,7 +94,7 @@ def fit_and_show(
 
     options, places = model.options(), data.read_all()
     options = replace(options, draws=model.draws or default_draws(len(places)))
-    request = Request.checked(len(places), options, horizon, pool)
+    request = replace(Request.checked(len(places), options, horizon, pool), compress=compress)
     _tell_reading(places)
     if boundaries is not None:
         from sirbayes.report._run_report import map_areas

@@ -31,10 +31,10 @@ class Batch:
 
     def fit(self, places: Mapping[str, Series], progress: Progress) -> None:
         tasks = self._tasks(places)
-        description = self._request.description()
+        shared = fingerprint(self._request.description(), self._request.tables)
         for name, task in tasks.items():
             own = (task.series, task.request.options.covariates, task.request.size, task.trend)
-            self._keys[name] = fingerprint(description, self._request.tables, *own)
+            self._keys[name] = fingerprint(shared, *own)
         waiting = [name for name in tasks if self._checkpoints.get(self._keys[name]) is None]
         done = len(tasks) - len(waiting)
         if done:

@@ -41,6 +41,7 @@ def fit_many(
     scheduler: str | None = None,
     time_limit: float = Workers.time_limit,
     progress: Callable[[int, int], None] | None = None,
+    compress: bool = False,
 ) -> Run:
     """Fit every locality, and write a run folder. Repeating an interrupted call resumes it.
 
@@ -66,6 +67,8 @@ def fit_many(
         Seconds after which a worker gives up on one locality.
     progress : callable, optional
         Called with the localities done and wanted; for a single or joint fit, with the draws.
+    compress : bool
+        Write the tables as `.csv.gz`, in a quarter of the space. `Run` reads either kind.
 
     Raises
     ------
@@ -82,7 +85,7 @@ def fit_many(
     places = _by_name(data)
     draws = default_draws(len(places)) if draws is None else draws
     options = FitOptions.checked(spec, table, method, draws, seed)
-    request = Request.checked(len(places), options, horizon, pool)
+    request = replace(Request.checked(len(places), options, horizon, pool), compress=compress)
     with protecting(data, model, covariates):
         write_run(places, out, request, where, progress or (lambda *_: None))
     run = open_run(out)
@@ -131,14 +134,12 @@ def write_run(
             "A joint fit is one computation, so it cannot be spread over a cluster. Leave "
             "--scheduler out, or use --pool-form two-stage."
         )
-    output = output_folder(
-        out, "fit", run_files(map(str, places)) + ["report.html"] * bool(add_report)
-    )
     readable, unreadable = _read(places)
     _require_one_fittable(readable, unreadable, request, len(places))
     request = replace(request, tables=tables_for(readable.values()))
+    writes = run_files(map(str, places), request) + ["report.html"] * bool(add_report)
     checkpoints, is_final = Checkpoints(out), False
-    with output as folder:
+    with output_folder(out, "fit", writes) as folder:
         if request.size == "single" and workers.scheduler is None:
             ((name, series),) = readable.items()
             outcome = fit_one(Task(series, request, workers.local_count), progress)

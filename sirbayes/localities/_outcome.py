@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from sirbayes._text import file_stem
 from sirbayes.localities._request import Request
+from sirbayes.localities._tables import stored_lines
 from sirbayes.storage._formats import csv_text, json_ready
 
 if TYPE_CHECKING:
@@ -50,15 +51,11 @@ def outcome_of(fit: "Fit", request: Request) -> Outcome:
         "classical.csv": classical,
         "observed.csv": fit.data.to_frame(),
     }
-    digits = _DIGITS[request.size]
-    rows = {
-        name: csv_text(
-            table.reindex(columns=request.tables[name]),
-            header=False,
-            digits=12 if name == "observed.csv" else digits,
-        ).encode()
-        for name, table in tables.items()
-    }
+    rows = {}
+    for name, table in tables.items():
+        digits = 12 if name == "observed.csv" else _DIGITS[request.size]
+        text = csv_text(table.reindex(columns=request.tables[name]), header=False, digits=digits)
+        rows[name] = stored_lines(text, request.compress)
     summary = fit.summary() | {"file": fit_file_name(fit.locality)}
     # Daily quantiles do not add up to a week's, and the report speaks of weeks.
     summary["weekly_forecast"] = {

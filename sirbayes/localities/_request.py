@@ -27,6 +27,7 @@ class Request:
     size: Literal["single", "several", "large"]
     pool: Pool | None
     tables: Tables = field(default_factory=COLUMNS.copy)
+    compress: bool = False
 
     @classmethod
     def checked(
@@ -45,7 +46,8 @@ class Request:
 
     def description(self) -> dict[str, Any]:
         """Return the run's own part of `summary.json`."""
-        return {"horizon": self.horizon, "pool": self.pool} | self.options.description()
+        own = {"horizon": self.horizon, "pool": self.pool, "compress": self.compress}
+        return own | self.options.description()
 
 
 def _pool_form(pool: bool | Pool, n_localities: int) -> Pool | None:

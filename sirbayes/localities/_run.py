@@ -1,6 +1,7 @@
 """Reading a run folder."""
 
 import csv
+import gzip
 import io
 import itertools
 import json
@@ -15,7 +16,7 @@ import pandas as pd
 
 from sirbayes._text import did_you_mean, spreadsheet_text
 from sirbayes.errors import DataError, OutputError, SirbayesWarning
-from sirbayes.localities._tables import COLUMNS
+from sirbayes.localities._tables import COLUMNS, table_file
 from sirbayes.localities._writing import FORMAT
 from sirbayes.storage._folder import finish_publishing
 from sirbayes.storage._formats import is_as_written
@@ -123,13 +124,15 @@ class Run:
     def _table(self, name: str, localities: tuple[str, ...]) -> pd.DataFrame:
         entries = {each: self._entry(each) for each in localities or self.localities}
         spans = {each: e["bytes"][name] for each, e in entries.items() if e["status"] != "failed"}
-        path = self.path / name
+        is_compressed = bool(self.summary.get("compress"))
+        path = self.path / table_file(name, is_compressed)
         try:
             with path.open("rb") as file:
                 if os.fstat(file.fileno()).st_size != self.summary["bytes"][name]:
                     raise ValueError("it is not the size that summary.json records")
                 text = io.BytesIO()
-                text.write(header := file.readline())
+                header = (gzip.GzipFile(fileobj=file) if is_compressed else file).readline()
+                text.write(header)
                 columns = next(csv.reader([header.decode()]))
                 if tuple(columns[: len(COLUMNS[name])]) != COLUMNS[name]:
                     raise ValueError("its first line has changed")
@@ -138,6 +141,7 @@ class Run:
                     rows = file.read(length)
                     if _contradicts(entries[locality], name, f"{zlib.crc32(rows):08x}"):
                         raise ValueError(f"the rows of {locality!r} have the wrong checksum")
+                    rows = gzip.decompress(rows) if is_compressed else rows
                     text.write(_unguarded(rows, locality))
             text.seek(0)
             table = pd.read_csv(
@@ -147,11 +151,9 @@ class Run:
                 na_values={column: [""] for column in columns if column not in _TEXT_COLUMNS},
             )
             table["date"] = table["date"].to_numpy().astype("datetime64[s]")
-        except (OSError, ValueError, csv.Error) as error:
-            raise DataError(
-                f"{path} is missing, edited or damaged ({getattr(error, 'strerror', error)}). "
-                + _RESTORE
-            ) from None
+        except (OSError, ValueError, EOFError, csv.Error, zlib.error) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise DataError(f"{path} is missing, edited or damaged ({cause}). {_RESTORE}") from None
         return table
 
 

@@ -138,6 +138,7 @@ class _Summary(_Part):
     seed: Annotated[int, Field(ge=0)]
     method: Literal["nuts", "laplace"]
     pool: Literal["joint", "two-stage"] | None = None
+    compress: bool = False
     covariates: list[str]
     spec: dict[str, object]
     localities: Annotated[

@@ -1,5 +1,6 @@
 """The tables of a run folder, and their columns."""
 
+import gzip
 from collections.abc import Iterable
 
 from sirbayes.data import Series
@@ -13,6 +14,15 @@ COLUMNS: Tables = {
     "classical.csv": ("locality", "date", "method", "variable", "value"),
     "observed.csv": ("locality", "date", "cases", "deaths", "new_cases", "new_deaths", "active"),
 }
+
+
+def table_file(name: str, is_compressed: bool) -> str:
+    return name + ".gz" * is_compressed
+
+
+def stored_lines(text: str, is_compressed: bool) -> bytes:
+    """Return a part of a table. Parts in gzip join into one file, and can still be read singly."""
+    return gzip.compress(text.encode(), 6, mtime=0) if is_compressed else text.encode()
 
 
 def tables_for(places: Iterable[Series]) -> Tables:

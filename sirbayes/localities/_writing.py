@@ -9,23 +9,25 @@ from typing import Any
 
 from sirbayes.localities._outcome import Outcome, fit_file_name
 from sirbayes.localities._request import Request
-from sirbayes.localities._tables import COLUMNS
+from sirbayes.localities._tables import stored_lines, table_file
 from sirbayes.storage._formats import checksum_key, csv_header
 from sirbayes.storage._netcdf import sealed_checksum
 
 FORMAT = 1
 
 
-def run_files(localities: Iterable[str]) -> list[str]:
+def run_files(localities: Iterable[str], request: Request) -> list[str]:
     """The names that `write_outcomes` may write."""
-    return [*COLUMNS, "summary.json", *map(fit_file_name, localities)]
+    tables = (table_file(name, request.compress) for name in request.tables)
+    return [*tables, "summary.json", *map(fit_file_name, localities)]
 
 
 def write_outcomes(folder: Path, request: Request, outcomes: Iterable[tuple[str, Outcome]]) -> None:
     """Write the tables, the fit files and `summary.json` into an empty folder."""
     (folder / "fits").mkdir()
     with ExitStack() as stack:
-        tables = {name: stack.enter_context((folder / name).open("wb")) for name in request.tables}
+        paths = {name: folder / table_file(name, request.compress) for name in request.tables}
+        tables = {name: stack.enter_context(path.open("wb")) for name, path in paths.items()}
         summary = stack.enter_context((folder / "summary.json").open("wb"))
         checksum = 0
 
@@ -35,7 +37,7 @@ def write_outcomes(folder: Path, request: Request, outcomes: Iterable[tuple[str,
             checksum = zlib.crc32(content, checksum)
 
         for name, table in tables.items():
-            table.write(csv_header(request.tables[name]).encode())
+            table.write(stored_lines(csv_header(request.tables[name]), request.compress))
         head = _json({"format": FORMAT, **request.description()}, indent=1).removesuffix("\n}")
         describe(head + ',\n "localities": {')
         separator = "\n"

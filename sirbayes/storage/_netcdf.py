@@ -20,7 +20,10 @@ import numpy as np
 
 _SEAL = b"\nsirbayes crc32 "
 _SEAL_SIZE = len(_SEAL) + 8
-_STORED_SIZE = slice(40, 48)  # the "end of file address" of a version 0 superblock
+_STORED_SIZE = (slice(40, 48), slice(28, 36))  # the end of the file, in superblock 0 and in 3
+# HDF5 1.10 needs no index for an array of one chunk, which makes small ones worth compressing.
+_HDF5_VERSION = ("v110", "v110")
+_COMPRESSED_BYTES = range(512, 2**16)  # beyond that the caller weighs time against size
 
 
 type Variable = tuple[tuple[str, ...], np.ndarray]  # the names of its axes, and its values
@@ -40,7 +43,7 @@ def netcdf_bytes(
 ) -> bytes:
     """`storage` has options of `h5py.Group.create_dataset` by path, as "/posterior/log_beta"."""
     buffer = io.BytesIO()
-    with h5py.File(buffer, "w", libver="earliest", track_order=True) as file:
+    with h5py.File(buffer, "w", libver=_HDF5_VERSION, track_order=True) as file:
         file.attrs.update(attributes)
         for name, group in groups.items():
             _write_variables(file.create_group(name, track_order=True), group, storage)
@@ -64,7 +67,8 @@ def seal_is_broken(content: bytes) -> bool:
     """Whether a sealed file has changed. One that another program wrote or edited has no seal."""
     body, seal = content[:-_SEAL_SIZE], content[-_SEAL_SIZE:]
     # Either sign is enough, since the damage may have hit the other.
-    has_room = int.from_bytes(content[_STORED_SIZE], "little") == len(body)
+    sizes = (int.from_bytes(content[field], "little") for field in _STORED_SIZE)
+    has_room = len(body) in sizes
     return (seal.startswith(_SEAL) or has_room) and seal != _seal(body)
 
 
@@ -78,7 +82,7 @@ def _write_variables(
         own = [label for label, along in labels.items() if set(along) <= set(dims)]
         if own and name in group.data:
             attributes["coordinates"] = " ".join(own)
-        options = storage.get(f"{into.name}/{name}", {})
+        options = storage.get(f"{into.name}/{name}") or _usual_storage(encoded)
         written[name] = into.create_dataset(name, data=encoded, track_order=True, **options)
         for key, text in attributes.items():
             written[name].attrs[key] = np.bytes_(text)
@@ -88,6 +92,12 @@ def _write_variables(
         if dims != (name,):
             for axis, dim in enumerate(dims):
                 h5py.h5ds.attach_scale(written[name].id, written[dim].id, axis)
+
+
+def _usual_storage(values: np.ndarray) -> dict[str, object]:
+    if values.dtype == object or values.nbytes not in _COMPRESSED_BYTES:
+        return {}
+    return {"compression": "gzip", "compression_opts": 1, "shuffle": True, "chunks": values.shape}
 
 
 def _encoded(values: np.ndarray) -> tuple[np.ndarray, dict[str, str]]:

@@ -1,4 +1,5 @@
 import io
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -36,3 +37,9 @@ def test_the_seal_starts_where_hdf5_says_that_its_content_ends():
     content = netcdf_bytes({}, {}, {})
     assert not seal_is_broken(content) and not seal_is_broken(content[:-24])
     assert seal_is_broken(content[:-24] + bytes(24))
+
+
+def test_a_lost_seal_is_noticed_in_a_released_file_too():
+    (file,) = (Path(__file__).parents[1] / "stored").glob("format-1-checksums/run/fits/*.nc")
+    content = file.read_bytes()
+    assert not seal_is_broken(content) and seal_is_broken(content[:-24] + bytes(24))
