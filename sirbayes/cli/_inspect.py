@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from sirbayes.cli._console import EXIT_UNRELIABLE, say, tell
+from sirbayes.cli._console import EXIT_UNRELIABLE, print_file, say, tell
 from sirbayes.cli._data_options import DataArguments, data_options
 from sirbayes.errors import DataError
 
@@ -79,11 +79,11 @@ def _print_csv(found: "Localities") -> None:
     }
     columns = list(dict.fromkeys(name for own in kinds.values() for name in own.to_frame()))
     columns[2:2] = ["group"] * any(series.strata for series in usable)
-    say(",".join(columns))
+    print_file(",".join(columns))
     for batch in itertools.batched(usable, _LOCALITIES_PER_WRITE):
         frames = [frame for series in batch for frame in _frames(series)]
         table = pd.concat(frames).reindex(columns=columns)
-        say(csv_text(table, header=False, digits=12).removesuffix("\n"))
+        print_file(csv_text(table, header=False, digits=12).removesuffix("\n"))
 
 
 def _frames(series: "Series") -> "list[pd.DataFrame]":

@@ -19,6 +19,7 @@ from sirbayes.data._places.vintages import AsOf, CopyHistory
 from sirbayes.data._series import Series, as_day
 from sirbayes.data._signals.dataset import Dataset, understand
 from sirbayes.data._tables import limits
+from sirbayes.data._tables.fetch import writable
 from sirbayes.data._tables.load import Source, load_tables
 from sirbayes.data._tables.table import NoSeriesError, Table
 from sirbayes.data._words.headers import fold
@@ -165,7 +166,7 @@ def _parsed(keywords: Keywords) -> tuple[ReadingOptions, Selection]:
         raise DataError(f"--start {first} is after --end {last}. Swap them.")
     names = [names] if isinstance(names, str) else () if names is None else names
     people = load_population(population, options)
-    return options, Selection([str(name) for name in names], people, first, last)
+    return options, Selection([writable(str(name)) for name in names], people, first, last)
 
 
 def _dates(sources: Sequence[Copies]) -> list[np.datetime64]:

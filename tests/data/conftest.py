@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,3 +48,9 @@ def assert_same_counts():
             assert set(counts.days[1:]) == {1}
 
     return check
+
+
+@pytest.fixture(scope="session")
+def inputs():
+    """The folder of invented files in publishers' layouts."""
+    return Path(__file__).with_name("inputs")

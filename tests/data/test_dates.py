@@ -121,3 +121,28 @@ def test_a_year_column_completes_dates_only_if_it_holds_years(read_dates):
 )
 def test_weeks_and_months_without_a_year_roll_over(read_dates, header, cells, dates, step):
     assert read_dates(cells[::step], header, year=2020).date.astype(str).tolist() == dates
+
+
+@pytest.mark.parametrize("header", ["MMWR week", "epiweek_date", "semana", "week_of"])
+def test_an_epidemiological_week_is_named_by_its_first_day(read_dates, header):
+    assert str(read_dates(["2024-01-07", "2024-01-14"], header).date[0]) == "2024-01-13"
+
+
+def test_week_53_shows_which_calendar_is_meant(read_dates):
+    assert str(read_dates(["2025;52", "2025;53"], "year;week").date[-1]) == "2026-01-03"
+
+
+def test_the_year_may_stand_in_the_title(write):
+    rows = "\nweek;new_cases\n52;4\n1;7\n"
+    assert str(sb.read(write("Influenza season 2024-25" + rows)).end) == "2025-01-05"
+    with pytest.raises(sb.DataError, match="--year"):
+        sb.read(write("Downloaded 3 March 2025" + rows))
+
+
+@pytest.mark.parametrize("is_swapped", [True, False])
+def test_dates_that_a_spreadsheet_converted_in_part(read_dates, recwarn, is_swapped):
+    days = [dt.date(2020, 3, 16) + dt.timedelta(k) for k in range(60)]
+    converted = "%Y-%d-%m" if is_swapped else "%Y-%m-%d"
+    cells = [day.strftime(converted if day.day <= 12 else "%d/%m/%Y") for day in days]
+    assert read_dates(cells).date.tolist() == days
+    assert len(recwarn) == is_swapped

@@ -4,12 +4,14 @@ import bz2
 import gzip
 import http.server
 import io
+import json
 import lzma
 import threading
 import zipfile
 
 import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import sirbayes as sb
@@ -79,7 +81,8 @@ def test_a_sheet_for_each_place(tmp_path, outbreak, town, assert_same_counts):
         (b"date,cases\n", "no rows"),
         (b"2020-03-01,1,0\n2020-03-02,2,0\n", "no header"),
         (b"<!DOCTYPE html><html></html>", "web page"),
-        (b'[{"date": "2020-03-01"}]', "JSON"),
+        (b'[{"date": "2020-03-01"', "not valid JSON"),
+        (b'{"error": "no such page"}', "no table in it"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
         (b"city,cases\nLima,4\n", "--date-column"),
         (b"date,cases\n2020-03-01,999\n2020-03-02,1,204\n", "line 3: there are 3 cells"),
@@ -137,7 +140,9 @@ def server(content, monkeypatch):
             if self.path == "/silent":
                 finished.wait()
                 return
-            self.send_response({"/gone": 404, "/moved": 302}.get(self.path.split("?")[0], 200))
+            self.send_response(
+                {"/gone": 404, "/moved": 302, "/part": 206}.get(self.path.split("?")[0], 200)
+            )
             self.send_header("Location", "/town.csv")
             self.send_header("Content-Length", str(len(content) + 99 * (self.path == "/cut")))
             self.end_headers()
@@ -162,7 +167,12 @@ def test_a_url_is_read(server, path, town, assert_same_counts):
 
 @pytest.mark.parametrize(
     ("path", "cause"),
-    [("/gone?token=secret", "404"), ("/cut", "closed after"), ("/silent", "timed out")],
+    [
+        ("/gone?token=secret", "404"),
+        ("/cut", "closed after"),
+        ("/part", "only a part"),
+        ("/silent", "timed out"),
+    ],
 )
 def test_a_failed_download_names_the_cause(server, monkeypatch, path, cause):
     if path == "/silent":
@@ -170,3 +180,39 @@ def test_a_failed_download_names_the_cause(server, monkeypatch, path, cause):
     with pytest.raises(sb.DataError, match=cause) as raised:
         sb.read(server + path)
     assert "secret" not in str(raised.value)
+
+
+@pytest.mark.parametrize("orient", ["records", "columns", "index", "split", "table", "lines"])
+def test_json_as_pandas_writes_it(write, orient, town, assert_same_counts):
+    shape = {"orient": "records", "lines": True} if orient == "lines" else {"orient": orient}
+    assert_same_counts(sb.read(write(town.to_json(date_format="iso", **shape))), town)
+
+
+def test_json_as_services_answer(write, town, assert_same_counts):
+    days = json.loads(
+        town[["date", "cases", "deaths"]].to_json(orient="records", date_format="iso")
+    )
+    for answer in (
+        {"count": 60, "next": None, "results": days},
+        {"fields": [{"name": "date"}], "features": [{"attributes": day} for day in days]},
+        [{"city": "Lima", "days": days}],
+        {"Lima": days, "Cali": days[:20]},
+        {key: [day[key] for day in days] for key in days[0]},
+    ):
+        assert_same_counts(sb.read(write(json.dumps(answer)), locality="Lima"), town)
+    with pytest.warns(sb.SirbayesWarning, match="one page of a longer answer"):
+        sb.read(write(json.dumps({"next": "?page=2", "results": days})))
+
+
+def test_a_series_and_an_arrow_table(town, assert_same_counts):
+    assert_same_counts(sb.read(town.set_index("date").new_cases), town, ("cases",))
+    assert_same_counts(sb.read(pa.Table.from_pandas(town)), town)
+    for undated in ([3, 5, 8], pd.Series([3, 5, 8])):
+        with pytest.raises(sb.DataError, match="index=dates"):
+            sb.read(undated)
+
+
+def test_a_name_that_is_not_text_can_still_be_saved(content):
+    stream = io.BytesIO(content)
+    stream.name = "caf\udce9.csv"
+    assert sb.read(stream).reading.startswith("caf\ufffd.csv")

@@ -74,6 +74,9 @@ def find_clock(table: Table, options: ReadingOptions) -> Clock:
     else:
         columns = table.having("date", "week", "month")
     columns.sort(key=lambda column: column.meaning.extra)
+    # When the file was made is no date of its rows, if they have weeks or months.
+    if table.having("week", "month") and not options.date_column:
+        columns = [c for c in columns if not c.meaning.words & known.UPDATE]
     clock = (
         _written_dates(table, [c for c in columns if c.mostly(_is_date, is_missing)])
         or _date_ranges(columns)
@@ -191,32 +194,44 @@ def _weeks_of_seasons(table: Table, season: Column, week: Column) -> Column:
     """Give each week of a season such as 2024-25 its year."""
     codes, rows = combine([season, week], len(table))
     pairs = [(season[row], dates.bare_week(week[row])) for row in rows.tolist()]
-    weeks = {label: [w for s, w in pairs if s == label and w] for label in season.texts}
-    fullest = max(weeks.values(), key=len)
-    opening = _opening_week(fullest)
-    if opening is None:
-        raise DataError(
-            f"{table.name} does not show with which week a season in {season.header!r} begins. "
-            "Put the rows in date order, or add a column of years."
+    labels = sorted(label for label in season.texts if dates.SEASON.fullmatch(label))
+    opening = {}
+    for label in labels:
+        weeks = [number for own, number in pairs if own == label and number]
+        opening[label] = (
+            _opening_week(weeks, label != labels[0], label != labels[-1]) if weeks else 1
         )
+        if not opening[label]:
+            raise DataError(
+                f"{table.name} does not show with which week the season {label!r} begins. "
+                "Put the rows in date order, or add a column of years."
+            )
     texts = [
-        f"{int(found[1]) + (number < opening)}-W{number}"
-        if number and (found := dates.SEASON.fullmatch(label))
+        f"{int(label[:4]) + (number < opening[label])}-W{number}"
+        if number and label in opening
         else label
         for label, number in pairs
     ]
     return Column.of(f"{season.header} + {week.header}", codes, texts)
 
 
-def _opening_week(weeks: list[int]) -> int | None:
-    """Find it from the summer that a season leaves out, or else from the order of its rows."""
-    absent = [week for week in range(18, 41) if week not in weeks]
-    steps = np.diff(weeks)
-    if np.count_nonzero(steps < 0) == 1 and weeks[0] > weeks[-1] and len(weeks) > 2:
-        return weeks[0] if not absent else min(weeks[0], absent[-1] + 1)
-    if np.count_nonzero(steps > 0) == 1 and weeks[0] < weeks[-1] and len(weeks) > 2:
-        return weeks[-1] if not absent else min(weeks[-1], absent[-1] + 1)
-    return min(absent, key=lambda week: abs(week - 27)) if absent else None
+def _opening_week(weeks: list[int], follows_one: bool, precedes_one: bool) -> int:
+    """Return the lowest of a season's weeks that is in its first year, 54 if none is, or 0.
+
+    Seasons begin at any week from 27 to 40, so the rows must show it: by the summer that they
+    leave out, by their order, or by the seasons beside them.
+    """
+    low, high = min(weeks), max(weeks)
+    if low <= 20 and high >= 45:
+        ordered = np.sort(weeks)
+        gaps = np.diff(ordered) * ((ordered[:-1] < 40) & (ordered[1:] > 20))
+        for own in (weeks, weeks[::-1]):
+            if np.count_nonzero(np.diff(own) < 0) == 1 and own[0] > own[-1] and len(own) > 2:
+                return own[0]
+        return int(ordered[np.argmax(gaps) + 1]) if gaps.max() > 1 else 0
+    if high >= 45 or low <= 20:
+        return low if high >= 45 else 54
+    return low if follows_one or low >= 40 else 54 if precedes_one else 0
 
 
 def _is_week_but_no_month(text: str) -> bool:

@@ -4,6 +4,7 @@ import itertools
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -129,7 +130,14 @@ def _joined(members: list[Copies], options: ReadingOptions) -> Copies | None:
         compared = tables[old].columns if is_guess else tables[old].having("place")
         if not is_repeated or _share_repeated(compared, tables[old], tables[new]) < 0.5:
             return None
-    return {date: joined[date] for date in sorted(joined, key=str)}
+    # A series with no column of places is named after its file, and must be so in every copy.
+    stem = tuple(
+        _DATE_IN_NAME.sub("", name).strip("_- ") or name for name in tables[order[-1]].captions[-1:]
+    )
+    return {
+        date: [replace(t, captions=(*t.captions[:-1], *stem)) for t in joined[date]]
+        for date in sorted(joined, key=str)
+    }
 
 
 def _share_repeated(columns: list[Column], old: Table, new: Table) -> float:

@@ -6,6 +6,7 @@ Only headers, places and groups leave this module. No message quotes a person's 
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from sirbayes.data._advice import warn
 from sirbayes.data._calendar.clock import find_clock
@@ -43,8 +44,11 @@ def count_individuals(table: Table, options: ReadingOptions) -> tuple[Table, Rea
     places = place_columns(table, options)
     strata = [c for name in (options.by, *options.sum_over) if name and (c := table.find(name))]
     for column in (*places, *strata):
-        if column.meaning.role in ("personal", "identifier"):
-            raise DataError(f"{table.name}: {column.header!r} names people. Use another column.")
+        is_own = len(table) >= 20 and len(column.texts) > 0.8 * len(table)
+        if column.meaning.role in ("personal", "identifier") or is_own:
+            raise DataError(
+                f"{table.name}: {column.header!r} tells people apart. Use another column."
+            )
     by = table.find(options.by) if options.by else None
     places = [place for place in places if place not in strata]
     labels = [_with_unknown(column) for column in (*places, *([by] if by else []))]
@@ -203,26 +207,23 @@ def _counted(
     report_days: dict[str, np.ndarray | None],
 ) -> Table:
     label, _ = combine(labels, len(table))
-    signal, row, day, reported, number = [], [], [], [], []
-    for index, (name, own) in enumerate(days.items()):
-        rows = np.flatnonzero(own != NO_DAY)
-        known_on = own if (given := report_days.get(name)) is None else given
-        key = label[rows] << 40
-        key |= (own[rows] - own[rows].min()).astype(np.int64) << 20
-        key |= known_on[rows] - own[rows]
-        _, first, times = np.unique(key, return_index=True, return_counts=True)
-        rows = rows[first]
-        signal.append(np.full(len(rows), index))
-        row.append(rows)
-        day.append(own[rows])
-        reported.append(known_on[rows])
-        number.append(times)
-    rows, signals, numbers = map(np.concatenate, (row, signal, number))
-    columns = [_column(event.header, np.concatenate(day).astype("datetime64[D]"))]
-    columns += [column.take(rows) for column in labels]
-    columns += [_column(f"new_{name}", numbers * (signals == i)) for i, name in enumerate(days)]
-    late = report and _column(report.header, np.concatenate(reported).astype("datetime64[D]"))
-    return replace(table, columns=columns, origin=table.origin[rows], report=late)
+    people = {name: np.flatnonzero(own != NO_DAY) for name, own in days.items()}
+    rows = np.concatenate([*people.values()])
+    day = np.concatenate([days[name][own] for name, own in people.items()])
+    known_on = np.concatenate(
+        [(days[n] if (on := report_days.get(n)) is None else on)[own] for n, own in people.items()]
+    )
+    key = label[rows] << 40 | (day - day.min()).astype(np.int64) << 20 | (known_on - day)
+    cell, distinct = pd.factorize(key)
+    example = np.zeros(len(distinct), np.int64)
+    example[cell[::-1]] = np.arange(len(cell))[::-1]
+    columns = [_column(event.header, day[example].astype("datetime64[D]"))]
+    columns += [column.take(rows[example]) for column in labels]
+    cells = np.split(cell, np.cumsum([len(own) for own in people.values()])[:-1])
+    for name, own in zip(people, cells, strict=True):
+        columns.append(_column(f"new_{name}", np.bincount(own, minlength=len(distinct))))
+    late = report and _column(report.header, known_on[example].astype("datetime64[D]"))
+    return replace(table, columns=columns, origin=table.origin[rows[example]], report=late)
 
 
 def _column(header: str, values: np.ndarray) -> Column:

@@ -141,7 +141,12 @@ def _places_in_headers(table: Table, columns: list[Column]) -> dict[Column, tupl
     for column in columns:
         if column.meaning.measure in WITH_OWN_FLAG:
             place, rest = split_place(column.header)
-            if column.meaning.role == meaning_of(rest).role == "count" and is_numeric(column):
+            # Lower Saxony has a word that would make the column no count, and one that is not ours.
+            is_named = place[:1].isupper() and has_foreign_word(meaning_of(place))
+            is_count = column.meaning.role == "count" or (
+                is_named and column.meaning.role == "other"
+            )
+            if is_count and meaning_of(rest).role == "count" and is_numeric(column):
                 splits[column] = place, rest
     # Among NM_cases and OK_cases, TX_cases is no rate and in_cases is Indiana.
     beside_codes = {fold(rest) for place, rest in splits.values() if len(place) == 2}

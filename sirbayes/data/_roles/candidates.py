@@ -82,7 +82,11 @@ def find_indicator(table: Table, options: ReadingOptions) -> Column | None:
 
 def candidates_in(columns: list[Column], indicator: Column | None) -> list[Candidate]:
     roles = ("count", "value", "rate", "other", "unknown")
-    columns = [column for column in columns if column.meaning.role in roles]
+    columns = [
+        column
+        for column in columns
+        if column.meaning.role in roles or column.meaning.words & known.LOCAL
+    ]
     if indicator is None:
         return [Candidate(column.header, column.meaning, column) for column in columns]
     values = [c for c in columns if c.meaning.role in ("value", "count", "rate")]

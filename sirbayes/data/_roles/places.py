@@ -73,9 +73,11 @@ def find_place_columns(
         named = [table.named(name, "--locality-column") for name in options.locality_column]
         return PlaceColumns(named, [])
     names = [column for column in free if column.meaning.role == "place" and any(column.texts)]
+    if any(column.meaning.measure == "imported" for column in table.columns):
+        names = [c for c in names if not (c.meaning.words & known.LOCAL and is_numeric(c))]
     if worded := [c for c in names if c.header == "locality" or not is_numeric(c)]:
         # A numeric "area" is in square kilometres; a numeric "state" is a code.
-        codes += [c for c in names if c not in worded and c.meaning.level != GENERIC_LEVEL]
+        codes += [c for c in names if c not in worded and "area" not in c.meaning.words]
         names = worded
     if any(column.meaning.level for column in names):
         names = [column for column in names if column.meaning.level]  # all but continents

@@ -16,7 +16,7 @@ def differing_label(table: Table, clock: Clock, row: int, other: int) -> Column 
     columns = [column for role in _LABEL_ROLES for column in table.having(role)]
     columns.sort(key=lambda column: column.meaning.role == "unknown" and is_numeric(column))
     for column in columns:
-        is_label = column not in clock.sources and column.header not in known.ROW_NUMBERS
+        is_label = column is not clock.column and column.header not in known.ROW_NUMBERS
         if is_label and fold(column[row]) != fold(column[other]):
             return column
     return None

@@ -35,11 +35,15 @@ class History:
     def last_day_due(self) -> int:
         """The latest day of events that the reports speak for, even if they have no row for it.
 
-        Where reports go on long after the last event, the file was cut by the date of events.
+        If many would have been reported by then, the file was cut by the date of events. If it
+        writes its zeros, it speaks for no other days.
         """
         last, due = int(self.day.max()), int(self.published[-1]) - self.least_delay
-        is_cut = due - last > np.quantile(self.report - self.day, 0.9) - self.least_delay
-        return last if is_cut or not self.change.all() else due
+        persons, is_recent = np.abs(self.change), self.day > last - 14
+        a_day = persons[is_recent].sum() / 14
+        days_reported = np.maximum(due - last - (self.report - self.day - self.least_delay), 0)
+        expected = a_day * (persons @ days_reported) / max(persons.sum(), 1)
+        return last if expected > 10 or not self.change.all() else due
 
     def of(self, unit: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         rows = slice(*np.searchsorted(self.unit, np.array([unit, unit + 1], self.unit.dtype)))

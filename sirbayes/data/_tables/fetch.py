@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import sys
 import time
 import zipfile
@@ -50,6 +51,14 @@ class Document:
     name: str
     content: bytes
     member: str = ""  # its path in an archive
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", writable(self.name))
+
+
+def writable(name: str) -> str:
+    """Replace the bytes of a file name or an argument that are not text, and cannot be saved."""
+    return re.sub("[\ud800-\udfff]", "\ufffd", name)
 
 
 def fetch(source: object, member: str | None) -> list[Document]:

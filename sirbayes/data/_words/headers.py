@@ -267,7 +267,8 @@ def _place(ordered: list[str], words: frozenset[str]) -> Meaning | None:
 
 def _time(words: frozenset[str]) -> Meaning | None:
     understood = _TIME_WORDS | known.FILLER | known.EPIDEMIOLOGICAL | known.START | known.END
-    extra = len(words - understood - {"iso"}) + 2 * bool(words & known.UPDATE)
+    understood |= {"iso"}
+    extra = len(words - understood) + 2 * bool(words & known.UPDATE)
     extra += bool(words & {"last", "latest"})
     if words & known.SEASON and not words & (known.WEEK | known.DATE):
         return Meaning("season", words)

@@ -65,6 +65,7 @@ PUBLISHERS = (
     ),
     Publisher("ECDC ERVISS", "counts are new", _NEW, ("survtype", "yearweek", "indicator")),
     Publisher("EpiEstim", "'I' is new cases", _NEW | {"cases_column": "I"}, ("dates", "I")),
+    Publisher("EpiEstim", "counts are new", _NEW, ("dates", "local", "imported")),
     Publisher("EpiNow2", "counts are new", _NEW, ("date", "confirm")),
     Publisher(
         "EpiNow2",

@@ -125,7 +125,7 @@ END = _words("end ending ended until fim fin final fine hasta ate")
 UPDATE = _words("update updated atualizacao actualizacion aggiornamento extracted created")
 # The date on which a count became known, from the surest word to the least sure.
 REPORTED = (
-    _words("issue digita digitacao entry entered received publication published publish"),
+    _words("issue version digita digitacao entry entered received publication published publish"),
     _words("report reported reporting rep meldedatum reporte"),
     _words("notification notified notific notifica notificacao notificacion"),
     _words("confirmation confirmed confirmacao confirmacion"),
