@@ -111,6 +111,8 @@ def add_reports(chart: Chart, reports: Reports | None, first: np.datetime64) -> 
         (t("Left out"), reports.left_out, VERMILION),
         (t("Limit of a value not reported exactly"), reports.censored, GREY),
     ):
+        if not len(part):
+            continue
         date, days, rate = (part[column].to_numpy() for column in ("date", "days", "rate"))
         shown, doubted = date >= first, part is reports.left_out or part is reports.censored
         lengths = 1 if doubted else np.minimum(days, (date - first) // DAY + 1)[shown]

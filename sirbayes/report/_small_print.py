@@ -109,7 +109,7 @@ def diagnostics_section(t: Language, summary: Summary) -> Markup:
 
 
 def _checks(t: Language, summary: Summary) -> Iterator[tuple[str, str, str, bool]]:
-    checks = summary["diagnostics"]
+    checks = summary["diagnostics"]  # one that is not finite is stored as null
     if checks["method"] == "laplace":
         found, error = checks["mode_found"], checks["laplace_kl"]
         yield t("The best fit was found"), t("yes") if found else t("no"), t("yes"), found
@@ -117,7 +117,7 @@ def _checks(t: Language, summary: Summary) -> Iterator[tuple[str, str, str, bool
             t("Error of the quick method (0 is exact)"),
             t.rounded(error),
             f"≤ {t.number(MOST_KL_PER_PARAMETER, 2)}",
-            error <= MOST_KL_PER_PARAMETER,
+            error is not None and error <= MOST_KL_PER_PARAMETER,
         )
     else:
         rhat, size, divergences = (checks[k] for k in ("rhat_max", "ess_bulk_min", "divergences"))
@@ -126,14 +126,14 @@ def _checks(t: Language, summary: Summary) -> Iterator[tuple[str, str, str, bool
             t("Separate searches agree (largest R-hat)"),
             t.number(rhat, 3),
             most,
-            rhat <= MOST_RHAT,
+            rhat is not None and rhat <= MOST_RHAT,
         )
         least = f"≥ {t.number(LEAST_ESS)}"
         yield (
             t("Enough independent draws (smallest bulk ESS)"),
             t.number(size),
             least,
-            size >= LEAST_ESS,
+            size is not None and size >= LEAST_ESS,
         )
         yield t("Failed steps (divergences)"), t.number(divergences), "0", not divergences
     for name, coverage in summary["predictive_coverage"].items():

@@ -103,6 +103,11 @@ def test_a_fit_that_did_not_converge_says_so_first_and_claims_nothing(one_run, e
     assert text.count("Not converged") == 8  # on every chart
 
 
+def test_a_check_that_is_not_finite_is_not_passed(one_run, edited):
+    run = edited(one_run, lambda places: places[PLACE]["diagnostics"].update(laplace_kl=None))
+    assert "– ≤ 0.25 Not passed" in text_of(run)
+
+
 def test_a_model_that_cannot_follow_the_data_is_not_believed(run_of):
     run = run_of(wave().table.assign(locality="A"), settings={"transmission.kind": "constant"})
     assert "does not follow the data" in text_of(run)[:250]
