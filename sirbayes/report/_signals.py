@@ -49,7 +49,7 @@ def series_noun(t: Language, name: str) -> str:
 def signal_chart(t: Language, name: str, kind: SignalKind, flag: str = "") -> Chart:
     """An empty chart with the signal's title, unit and kind of axis."""
     unit = {
-        "count": t("per day, by date of report"),
+        "count": t("per day"),
         "occupancy": t("people"),
         "concentration": t("concentration, in the unit of the data"),
         "share": t("share of those tested"),

@@ -104,8 +104,11 @@ def test_a_fit_that_did_not_converge_says_so_first_and_claims_nothing(one_run, e
 
 
 def test_a_check_that_is_not_finite_is_not_passed(one_run, edited):
-    run = edited(one_run, lambda places: places[PLACE]["diagnostics"].update(laplace_kl=None))
-    assert "– ≤ 0.25 Not passed" in text_of(run)
+    def spoil(localities):
+        localities[PLACE]["status"] = "not-converged"
+        localities[PLACE]["diagnostics"]["laplace_kl"] = None
+
+    assert "– ≤ 0.25 Not passed" in text_of(edited(one_run, spoil))
 
 
 def test_a_model_that_cannot_follow_the_data_is_not_believed(run_of):
