@@ -4,7 +4,7 @@ It is a generalised additive model, fitted in the usual way: penalised Fisher sc
 coefficients, MacKay's updates for the kernels' sds, and a Laplace approximation at the end.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
@@ -12,18 +12,15 @@ from scipy.ndimage import uniform_filter1d
 from scipy.special import gammaln, log_softmax, softmax
 
 from sirbayes.nowcasting._lulls import without_lulls
-from sirbayes.nowcasting._terms import CONGESTION_MEAN, CONGESTION_SD, Kernel, Terms, terms_of
+from sirbayes.nowcasting._prior import Prior
+from sirbayes.nowcasting._terms import Terms, terms_of
 from sirbayes.nowcasting._triangle import Triangle
 
 _ROUNDS = 4  # of learning the sds and dispersions
 _MOST_STEPS = 30
-# Degrees of freedom of belief: in the ratios of the delay's sds, and in any other given sd.
-_SD_PRIOR_WEIGHT, _SHARED_PRIOR_WEIGHT = 30, 4
 _AGE_BANDS = (1, 3, 8, 20)  # ages that start a band with a dispersion of its own
 _SIZES = np.geomspace(0.02, 2000, 24)  # of the negative binomial
 _MOST_LEVERAGES = 400
-_BORROWED = ("shape", "report day", "report weekday", "weekday")
-_OWN_SHAPE_SD = 0.7  # how far a place's delays are from those of all places
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +41,14 @@ class DelayFit:
     whole: Triangle
     triangle: Triangle
     terms: Terms
+    prior: Prior
     mode: np.ndarray
     root: np.ndarray
     size: np.ndarray
+
+    @property
+    def by_term(self) -> dict[str, np.ndarray]:
+        return {name: self.mode[term.columns] for name, term in self.terms.by_name.items()}
 
 
 def fit_delay(whole: Triangle, all_places: DelayFit | None = None) -> DelayFit:
@@ -56,7 +58,8 @@ def fit_delay(whole: Triangle, all_places: DelayFit | None = None) -> DelayFit:
     terms = terms_of(periods, ages, triangle.step)
     rises = _Rises(triangle, terms)
     coefficients = rises.starting_point()
-    prior = _Prior(terms, coefficients[:periods].mean(), all_places)
+    borrowed = None if all_places is None else all_places.by_term
+    prior = Prior(terms, coefficients[:periods].mean(), borrowed)
     band = np.digitize(np.arange(ages), _AGE_BANDS)
     size, rounds = np.full(ages, 10.0), 0
     for _ in range(_MOST_STEPS):
@@ -88,7 +91,7 @@ def fit_delay(whole: Triangle, all_places: DelayFit | None = None) -> DelayFit:
                 band[triangle.changes.last],
                 local.latent_variance(inverse_root),
             )[band]
-    return DelayFit(whole, triangle, terms, coefficients, root, size)
+    return DelayFit(whole, triangle, terms, prior, coefficients, root, size)
 
 
 def dispersion(
@@ -186,90 +189,3 @@ class _Rises:
         damping = 1 + mean / size
         residual = (self.value - mean) / damping
         return _Linearised(of_change @ delay, through_softmax, self.row, mean / damping, residual)
-
-
-class _Prior:
-    """The Gaussian prior of all coefficients, with the kernels' variances as learned so far."""
-
-    def __init__(self, terms: Terms, typical_level: float, all_places: DelayFit | None) -> None:
-        self.terms, width = terms, terms.delay.shape[1]
-        self.mean, self.precision = np.zeros(width), np.zeros((width, width))
-        self.mean[terms.by_name["level"].columns] = typical_level
-        self.kernels = {name: list(term.kernels) for name, term in terms.by_name.items()}
-        if all_places is not None:
-            self._borrow(all_places)
-        self.variances = {
-            name: np.array([kernel.sd**2 for kernel in kernels])
-            for name, kernels in self.kernels.items()
-        }
-        self.congestion, self.unsteadiness = np.zeros(len(terms.tilt)), 1.0
-
-    def _borrow(self, all_places: DelayFit) -> None:
-        for name in (name for name in _BORROWED if name in self.kernels):
-            own = self.mean[self.terms.by_name[name].columns]
-            theirs = all_places.mode[all_places.terms.by_name[name].columns][-len(own) :]
-            own[-len(theirs) :] = theirs
-            halved = [replace(kernel, sd=kernel.sd / 2) for kernel in self.kernels[name]]
-            self.kernels[name] = [*halved, Kernel(np.outer(own, own), 0.25, is_learned=False)]
-        self.kernels["shape"][0] = Kernel(self.kernels["shape"][0].correlation, _OWN_SHAPE_SD)
-
-    def follow(self, level: np.ndarray) -> None:
-        """Let delays lengthen with the level as it is now estimated."""
-        self.congestion = (
-            self.terms.tilt @ (level - level.mean()) * min(self.unsteadiness, 1) ** 0.5
-        )
-        self.mean[self.terms.by_name["drift"].columns] = CONGESTION_MEAN * self.congestion
-        self._invert()
-
-    def _invert(self) -> None:
-        for name, term in self.terms.by_name.items():
-            pairs = zip(self.variances[name], self.kernels[name], strict=True)
-            covariance = sum(variance * kernel.correlation for variance, kernel in pairs)
-            if name == "drift":
-                covariance += CONGESTION_SD**2 * np.outer(self.congestion, self.congestion)
-            self.precision[term.columns, term.columns] = np.linalg.inv(covariance)
-
-    def log_density(self, coefficients: np.ndarray) -> float:
-        return -(coefficients - self.mean) @ self.precision @ (coefficients - self.mean) / 2
-
-    def learn_sds(self, coefficients: np.ndarray, inverse_root: np.ndarray) -> None:
-        """Set each variance to its kernel's sum of squares over its degrees of freedom.
-
-        Each is drawn towards its given value, times one factor for how steady the delays are.
-        """
-        evidence = {name: self._evidence(name, coefficients, inverse_root) for name in self.kernels}
-        given = {
-            name: np.array([kernel.sd**2 for kernel in kernels])
-            for name, kernels in self.kernels.items()
-        }
-        unsteady = [name for name in self.kernels if name not in ("level", "shape")]
-        self.unsteadiness = (
-            sum((evidence[name][0] / given[name]).sum() for name in unsteady) + _SHARED_PRIOR_WEIGHT
-        ) / (sum(evidence[name][1].sum() for name in unsteady) + _SHARED_PRIOR_WEIGHT)
-        for name, (squares, freedom) in evidence.items():
-            usual, weight = given[name], _SHARED_PRIOR_WEIGHT
-            if name in unsteady:
-                usual, weight = usual * self.unsteadiness, _SD_PRIOR_WEIGHT
-            learned = (squares + weight * usual) / (freedom + weight)
-            is_learned = [kernel.is_learned for kernel in self.kernels[name]]
-            self.variances[name] = np.where(is_learned, learned, given[name])
-        self._invert()
-
-    def _evidence(
-        self, name: str, coefficients: np.ndarray, inverse_root: np.ndarray
-    ) -> np.ndarray:
-        """The sum of squares and the degrees of freedom of each kernel, shape (2, kernel)."""
-        at = self.terms.by_name[name].columns
-        precision = self.precision[at, at]
-        pull = precision @ (coefficients - self.mean)[at]
-        spread = inverse_root[at.start :, at] @ precision
-        explained = precision - spread.T @ spread
-        return np.transpose(
-            [
-                (
-                    v**2 * pull @ kernel.correlation @ pull,
-                    v * (explained * kernel.correlation).sum(),
-                )
-                for v, kernel in zip(self.variances[name], self.kernels[name], strict=True)
-            ]
-        )

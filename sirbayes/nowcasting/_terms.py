@@ -14,9 +14,6 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-# Reports slow down when there are many: the prior of the tilt towards long delays, per log count.
-CONGESTION_MEAN, CONGESTION_SD = 0.1, 0.2
-
 
 @dataclass(frozen=True, eq=False)
 class Kernel:

@@ -120,7 +120,7 @@ def _answer(t: Language, held: pd.Series, headline: str, *sentences: str) -> Mar
     if not len(held):
         return answer("unclear", headline, *sentences, t("No past nowcast was checked."))
     record = t(
-        "In earlier weeks, {held} of {count} such intervals held the count that followed.",
+        "In earlier weeks, the 95% interval held the later count {held} times out of {count}.",
         held=t.number(held.sum()),
         count=t.number(len(held)),
     )
