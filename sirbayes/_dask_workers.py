@@ -4,6 +4,7 @@ import itertools
 import logging
 import pickle
 import queue
+import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
@@ -21,6 +22,7 @@ from sirbayes.errors import FitError
 _IN_FLIGHT_PER_THREAD = 3
 _CONNECT_SECONDS = 10
 _RECOUNT_SECONDS = 5  # workers may join and leave a cluster at any time
+_NOT_YET = object()
 _RESUME = "Repeat the command to go on from what has finished."
 
 _log = logging.getLogger("sirbayes")
@@ -54,15 +56,21 @@ def map_on_dask(
                 future = finished.get(timeout=_RECOUNT_SECONDS)
             except queue.Empty:
                 continue
-            result = _result(future)
+            # A finished result is on its worker, and is lost with it until it is made again.
+            result = _result(future, workers.time_limit) if future.done() else _NOT_YET
+            if result is _NOT_YET:
+                future.add_done_callback(finished.put)
+                continue
             label = labels.pop(future)
             future.release()
             yield label, result
 
 
-def _result(future: Future) -> Any:
+def _result(future: Future, seconds: float) -> Any:
     try:
-        return pickle.loads(future.result())
+        return pickle.loads(future.result(seconds))
+    except TimeoutError:
+        return _NOT_YET
     except KilledWorker:
         return Failure("Every worker that took it was lost. Check the cluster.", passing=True)
     except CancelledError:
@@ -104,8 +112,15 @@ def _client(address: str, job: str) -> Iterator[Client]:
         try:
             yield client
         finally:
-            with suppress(Exception):  # if the cluster is gone, so are its children
-                client.run(stop_job, job, on_error="ignore")
+            # In a thread, because a worker that has gone silent would never answer.
+            stopping = threading.Thread(target=_stop_on_cluster, args=(client, job), daemon=True)
+            stopping.start()
+            stopping.join(_RECOUNT_SECONDS)
+
+
+def _stop_on_cluster(client: Client, job: str) -> None:
+    with suppress(Exception):  # if the cluster is gone, so are its children
+        client.run(stop_job, job, on_error="ignore")
 
 
 def _connect(address: str) -> Client:
