@@ -7,7 +7,8 @@ import numpy as np
 
 from sirbayes.data._series import DAY, Series
 from sirbayes.errors import DataError, ModelError
-from sirbayes.forecasting._weeks import EVENTS, WEEK, closing_weekday, last_week_end
+from sirbayes.forecasting._targets import counted
+from sirbayes.forecasting._weeks import WEEK, closing_weekday, last_week_end
 
 WEEKS_BEFORE_FIRST = 6  # since the first count: enough for a fit, even of weekly reports
 _FEWEST_WEEKS = 2
@@ -39,12 +40,12 @@ class Calendar:
 
     def weekly(self, series: Series) -> list[np.datetime64]:
         """Return every week's end with enough data before it and something to score after it."""
-        events = [series.counts[name] for name in EVENTS if name in series.counts]
+        events = counted(series.counts).values()
         onsets = [counts.date[counts.value > 0][0] for counts in events if counts.value.max() > 0]
         if not onsets:
             raise DataError(
-                f"{series.locality!r} has no new cases or deaths, which are what a backtest "
-                "scores. Check the columns with `sirbayes inspect`."
+                f"{series.locality!r} has no new cases, admissions or other counts, which are what "
+                "a backtest scores. Check the columns with `sirbayes inspect`."
             )
         wait = WEEKS_BEFORE_FIRST if self.first is None else _FEWEST_WEEKS
         last = last_week_end(series.end, closing_weekday(series))

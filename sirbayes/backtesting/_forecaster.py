@@ -52,7 +52,7 @@ def issue_forecasts(task: Task) -> Issued:
     days = 7 * task.weeks + int((task.origin - task.series.end) // DAY)
     ours = Outlook(fitted._posterior, days, reference_date=task.origin)._weekly_quantiles()
     if not ours:
-        raise DataError("The model fits neither cases nor deaths, so there is nothing to score.")
+        raise DataError("The model fits no counts of new events, so there is nothing to score.")
     if not all(np.isfinite(values).all() for values in ours.values()):
         raise FitError(
             "The forecast is not finite. Fit these dates with `sirbayes fit` to see why."

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any, Protocol
 
 import numpy as np
@@ -16,6 +17,8 @@ from sirbayes.data._places.localities import Localities
 from sirbayes.data._read import open_localities
 from sirbayes.errors import DataError, SirbayesWarning
 from sirbayes.forecasting._weeks import RECENT_WEEKS, WEEK, closing_weekday, last_week_end
+
+type Known = dict[str, Series | DataError]  # by locality
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,9 @@ class History(Protocol):
     unusable: list[tuple[str, np.datetime64 | None, str]]  # the locality, the vintage and why
     versions: Sequence[Mapping[str, Series]]  # of the whole data, the latest first
 
-    def replay(self) -> Iterator[tuple[Origin, Series | DataError]]: ...
+    def replay(self) -> Iterator[tuple[list[Origin], Known]]:
+        """Yield the origins of each round, and what was then known of every locality."""
+        ...
 
 
 def read_history(sources: Sequence[Any], calendar: Calendar, **reading: Any) -> History:
@@ -53,27 +58,29 @@ class Vintages:
     def __init__(
         self, vintages: Mapping[np.datetime64, Mapping[str, Series]], calendar: Calendar
     ) -> None:
+        self._vintages = vintages
         self.versions: Sequence[Mapping[str, Series]] = list(vintages.values())[::-1]
         self.unusable: list[tuple[str, np.datetime64 | None, str]] = []
-        self._series: dict[Origin, Series] = {}
+        self._as_of: dict[Origin, np.datetime64] = {}
         dates: dict[str, list[np.datetime64]] = {}
         for as_of, localities in vintages.items():
-            for name in localities:
-                try:
-                    series = localities[name].between(end=as_of)
-                except DataError as error:
+            for name, series in _until(localities, as_of).items():
+                if isinstance(series, DataError):
                     if calendar.includes(as_of - WEEK, as_of):
-                        self.unusable.append((name, as_of, str(error)))
+                        self.unusable.append((name, as_of, str(series)))
                     continue
                 date = last_week_end(series.end, closing_weekday(series, RECENT_WEEKS))
                 # Of several vintages in one week, the first has the least hindsight.
-                if self._series.setdefault(Origin(name, date), series) is series:
+                if self._as_of.setdefault(Origin(name, date), as_of) == as_of:
                     dates.setdefault(name, []).append(date)
         self.origins = _in_order(calendar.choose(dates))
 
-    def replay(self) -> Iterator[tuple[Origin, Series | DataError]]:
+    def replay(self) -> Iterator[tuple[list[Origin], Known]]:
+        rounds: dict[tuple[np.datetime64, np.datetime64], list[Origin]] = {}
         for origin in self.origins:
-            yield origin, _until({origin.locality: self._series[origin]}, origin)
+            rounds.setdefault((self._as_of[origin], origin.date), []).append(origin)
+        for (as_of, date), origins in rounds.items():
+            yield origins, _until(self._vintages[as_of], date)
 
 
 class Rolling:
@@ -91,31 +98,27 @@ class Rolling:
                 self.unusable.append((name, None, str(error)))
         self.origins = _in_order(calendar.choose(dates))
 
-    def replay(self) -> Iterator[tuple[Origin, Series | DataError]]:
-        date = None
-        seen: Mapping[str, Series] | DataError = {}
-        for origin in self.origins:
-            with warnings.catch_warnings(action="ignore", category=SirbayesWarning):
-                if date is None or origin.date != date:
-                    date, seen = origin.date, self._reread(origin.date)
-                series = seen if isinstance(seen, DataError) else _until(seen, origin)
-            yield origin, series
+    def replay(self) -> Iterator[tuple[list[Origin], Known]]:
+        for date, group in groupby(self.origins, lambda origin: origin.date):
+            origins = list(group)
+            try:
+                with warnings.catch_warnings(action="ignore", category=SirbayesWarning):
+                    known = _until(self._whole.until(date), date)
+            except DataError as error:
+                known = {origin.locality: error for origin in origins}
+            for name in (origin.locality for origin in origins if origin.locality not in known):
+                known[name] = DataError(f"{name!r} has no rows under that name up to {date}.")
+            yield origins, known
 
-    def _reread(self, date: np.datetime64) -> Localities | DataError:
+
+def _until(localities: Mapping[str, Series], date: np.datetime64) -> Known:
+    known: Known = {}
+    for name in localities:
         try:
-            return self._whole.until(date)
+            known[name] = localities[name].between(end=date)
         except DataError as error:
-            return error
-
-
-def _until(localities: Mapping[str, Series], origin: Origin) -> Series | DataError:
-    name = origin.locality
-    if name not in localities:
-        return DataError(f"{name!r} has no rows under that name up to {origin.date}.")
-    try:
-        return localities[name].between(end=origin.date)
-    except DataError as error:
-        return error
+            known[name] = error
+    return known
 
 
 def _in_order(dates: Mapping[str, list[np.datetime64]]) -> list[Origin]:

@@ -94,11 +94,10 @@ class Job:
                 progress(len(outcomes), len(origins))
 
         def remaining() -> Iterator[tuple[tuple[Origin, str], Task]]:
-            for origin, series in self.history.replay():
-                if isinstance(series, DataError):
-                    record(origin, Failure(str(series)))
+            for origin, task in self._tasks():
+                if isinstance(task, DataError):
+                    record(origin, Failure(str(task)))
                     continue
-                task = Task(series, origin.date, self._weeks, self._options)
                 key = fingerprint(task)
                 if stored := checkpoints and checkpoints.get(key):
                     resumed.append(origin)
@@ -120,6 +119,14 @@ class Job:
         if isinstance(last := ordered[origins[-1]], Failure) and not issued:
             raise DataError(f"No origin gave a forecast. At {origins[-1].date}: {last.reason}")
         return Backtest(issued, self._truth, self._description(ordered, len(resumed)))
+
+    def _tasks(self) -> Iterator[tuple[Origin, Task | DataError]]:
+        for origins, known in self.history.replay():
+            for origin in origins:
+                if isinstance(series := known[origin.locality], DataError):
+                    yield origin, series
+                else:
+                    yield origin, Task(series, origin.date, self._weeks, self._options)
 
     def _description(self, outcomes: dict[Origin, Issued | Failure], resumed: int) -> dict:
         history = self.history

@@ -8,7 +8,8 @@ from sirbayes.classical._classic import apply_method, check_settings
 from sirbayes.data._series import DAY, Counts, Series
 from sirbayes.errors import SirbayesError
 from sirbayes.forecasting._hubverse import HUB_LEVELS
-from sirbayes.forecasting._weeks import EVENTS, WEEK, past_weeks
+from sirbayes.forecasting._targets import counted
+from sirbayes.forecasting._weeks import WEEK, past_weeks
 from sirbayes.inference._bands import quantiles
 
 NAIVE, CHEN, SIRM = "naive", "chen-forecast", "sirm-kappa"
@@ -22,9 +23,11 @@ type Quantiles = dict[str, np.ndarray]  # by series
 
 def reference_forecasts(series: Series, origin: np.datetime64, weeks: int) -> dict[str, Quantiles]:
     """Return each reference's forecast, leaving out those that cannot be made from these data."""
-    naive = {name: naive_forecast(series.counts[name], origin, weeks) for name in _events(series)}
+    naive = {
+        name: naive_forecast(own, origin, weeks) for name, own in counted(series.counts).items()
+    }
     found = {NAIVE: {name: values for name, values in naive.items() if values is not None}}
-    for method in POINT_FORECASTS:
+    for method in POINT_FORECASTS if series.cases else ():
         with suppress(SirbayesError):
             found[method] = _classical_forecast(series, method, origin, weeks)
     return found
@@ -57,12 +60,8 @@ def _classical_forecast(
     ).estimates
     running = estimates.reindex(origin + np.arange(weeks + 1) * WEEK)
     found = {}
-    for name in _events(series):
+    for name in counted(series.counts):
         column = f"forecast_{name}" + "_x1" * (method == SIRM)
         if column in running and np.isfinite(totals := np.diff(running[column])).all():
             found[name] = np.repeat(totals.clip(0)[:, None], len(HUB_LEVELS), axis=1)
     return found
-
-
-def _events(series: Series) -> list[str]:
-    return [name for name in EVENTS if name in series.counts]

@@ -11,7 +11,8 @@ from sirbayes.backtesting._forecaster import OURS, Issued
 from sirbayes.backtesting._history import Origin
 from sirbayes.backtesting._skill import observe, score_table, skill_table
 from sirbayes.data import Series
-from sirbayes.forecasting._hubverse import HUB_LEVELS, TARGETS, TASK_COLUMNS, hubverse_table
+from sirbayes.forecasting._hubverse import HUB_LEVELS, TASK_COLUMNS, hubverse_table
+from sirbayes.forecasting._targets import target_of
 from sirbayes.forecasting._weeks import WEEK
 from sirbayes.inference._bands import LEVELS
 from sirbayes.storage._formats import csv_text, json_ready, write_csv, write_json
@@ -107,7 +108,14 @@ def _stack(issued: Mapping[Origin, Issued]) -> tuple[pd.DataFrame, np.ndarray]:
             for name, values in by_series.items():
                 quantiles.append(values)
                 rows += [
-                    (model, origin.date, TARGETS[name], k, origin.date + k * WEEK, origin.locality)
+                    (
+                        model,
+                        origin.date,
+                        target_of(name),
+                        k,
+                        origin.date + k * WEEK,
+                        origin.locality,
+                    )
                     for k in range(1, len(values) + 1)
                 ]
     table = pd.DataFrame(rows, columns=["model", *TASK_COLUMNS])

@@ -9,11 +9,11 @@ import pandas as pd
 from sirbayes.backtesting._references import NAIVE, POINT_FORECASTS
 from sirbayes.data import Series
 from sirbayes.errors import DataError
-from sirbayes.forecasting._hubverse import HUB_LEVELS, TARGETS, TASK_COLUMNS
+from sirbayes.forecasting._hubverse import HUB_LEVELS, TASK_COLUMNS
 from sirbayes.forecasting._scores import score_quantiles
+from sirbayes.forecasting._targets import signal_of
 from sirbayes.forecasting._weeks import weekly_totals
 
-_SERIES = {target: name for name, target in TARGETS.items()}
 _MEANS = {
     **{name: name for name in ("wis", "dispersion", "overprediction", "underprediction")},
     "log_wis": "log_wis",
@@ -34,7 +34,7 @@ def observe(tasks: pd.DataFrame, versions: Sequence[Mapping[str, Series]]) -> np
                 break
             # An unusable vintage is reported as a failed origin; an earlier one may still serve.
             with suppress(KeyError, DataError):
-                counts = localities[location].counts[_SERIES[target]]
+                counts = localities[location].counts[signal_of(target)]
                 observed[rows] = weekly_totals(counts, week_ends[rows])
     return observed
 

@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from sirbayes.backtesting import Backtest
 from sirbayes.backtesting._forecaster import OURS
 from sirbayes.backtesting._references import CHEN, NAIVE, SIRM
+from sirbayes.forecasting._targets import signal_of
 from sirbayes.report._chart import Chart
 from sirbayes.report._language import Language
 from sirbayes.report._palette import (
@@ -24,6 +25,7 @@ from sirbayes.report._palette import (
     SKY,
     VERMILION,
 )
+from sirbayes.report._signals import series_title
 from sirbayes.report._style import new_axes, styled
 
 MOST_LOCALITIES = 40
@@ -37,7 +39,7 @@ def model_name(t: Language, model: str) -> str:
 
 
 def target_name(t: Language, target: str) -> str:
-    return t("Cases") if target == "inc case" else t("Deaths")
+    return series_title(t, signal_of(target))
 
 
 def largest_localities(result: Backtest, count: int) -> list[str]:

@@ -45,7 +45,8 @@ def test_each_vintage_is_an_origin_and_the_first_of_a_week_is_kept(vintages):
     again["new_cases"] += 1
     found = history(pd.concat([vintages, again]))
     assert days(found) == ["02-27", "03-06", "03-13"]
-    _, (_, series), _ = found.replay()
+    _, (_, known), _ = found.replay()
+    series = known["Town"]
     own = vintages[(vintages["as_of"] == "2021-03-08") & (vintages["date"] <= "2021-03-06")]
     np.testing.assert_array_equal(series.cases.value, own["new_cases"])
 
@@ -68,7 +69,8 @@ def test_any_layout_is_replayed_as_it_stood(table, tmp_path):
     for sources, options in layouts(table, tmp_path):
         found = history(sources, localities=["aracaju"], **options)
         assert len(found.origins) == 5
-        for origin, series in found.replay():
+        for (origin,), seen in found.replay():
+            series = seen[origin.locality]
             assert (series.locality, series.end) == ("Aracaju", origin.date)
             known = table.loc[table["date"] <= origin.date, "new_cases"]
             np.testing.assert_array_equal(series.cases.total, known.cumsum())
