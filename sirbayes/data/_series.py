@@ -248,6 +248,8 @@ class Series:
         A signal with `revisions` has the counts reported by then. Any other is cut at that date.
         """
         day = as_day(date, "as-of date")
+        if self._uncut is not None:  # so that the opening totals are as they stood too
+            return self._uncut.as_of(day).between(self._since, self.end)
         revisions = {name: history.until(day) for name, history in self.revisions.items()}
         kept = {}
         for name, counts in self.counts.items():
@@ -261,8 +263,7 @@ class Series:
                 kept[name] = replace(counts, value=value)._take(is_known)
         if not kept:
             raise DataError(f"Nothing had been reported for {self.locality!r} by {day}.")
-        uncut = self._uncut and self._uncut.as_of(day)
-        then = replace(self, revisions=revisions, _uncut=uncut)._with_counts(kept)
+        then = replace(self, revisions=revisions)._with_counts(kept)
         return then._with_each_stratum(lambda stratum: stratum.as_of(day))
 
     def to_frame(self) -> pd.DataFrame:

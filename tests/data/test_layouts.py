@@ -269,3 +269,21 @@ def test_infected_that_rise_and_fall_may_be_prevalence(write, town):
 def test_swapped_columns_draw_a_warning(town):
     with pytest.warns(sb.SirbayesWarning, match="more deaths"):
         sb.read(town.assign(cases=town.deaths, deaths=town.cases)[["date", "cases", "deaths"]])
+
+
+def test_parts_of_a_count_are_no_places(write, town):
+    header = "date,deaths_new,deaths_new_dod,deaths_bid,deaths_bid_dod"
+    path = write(render(header, ISO + ",{new_deaths},{new_cases},1,1", town))
+    np.testing.assert_array_equal(sb.read(path).deaths.value, town.new_deaths)
+
+
+def test_run_together_headers_of_several_diseases_are_asked_about(write, town):
+    header = "weekendingdate,totalconfc19newadm,totalconfflunewadm,totalconffluhosppats"
+    with pytest.raises(sb.DataError, match="'totalconfflunewadm' could each be the admissions"):
+        sb.read(write(render(header, ISO + ",{new_cases},{new_deaths},5", town)))
+
+
+def test_a_stray_spelling_among_indicator_rows_joins_its_place(town, assert_same_counts):
+    table = town.melt(["locality", "date"], ["cases", "deaths"], var_name="indicator")
+    table.loc[3, "locality"] = "SAO JOAO"
+    assert_same_counts(sb.read(table), town)

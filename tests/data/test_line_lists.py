@@ -116,3 +116,24 @@ def test_timestamps_in_bulk_are_counted_by_day(write):
     stamps = pd.Timestamp("2024-03-01") + pd.to_timedelta(np.arange(60_000) * 7, "s")
     path = write(pd.DataFrame({"patient_id": range(60_000), "date": stamps}).to_csv(index=False))
     assert tally(sb.read(path).cases) == stamps.normalize().value_counts().to_dict()
+
+
+def test_spreadsheet_day_numbers_and_stray_spellings(people):
+    serial = (people.date_onset - pd.Timestamp("1899-12-30")).dt.days
+    table = pd.DataFrame({"date_onset": serial, "report_date": serial + 2, "city": "São Luís"})
+    table.loc[::7, "city"] = "SAO LUIS"
+    series = sb.read(table)
+    assert (series.locality, list(series.revisions)) == ("São Luís", ["cases"])
+    assert tally(series.cases) == people.date_onset.value_counts().to_dict()
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "days"),
+    [
+        ("onset_date", ["2024-01-01", "2024-02-01", "2024-03-01", "2024-04-01"], [31, 29, 31, 30]),
+        ("epiweek", ["202401", "202402", "202403", "202405"], [7] * 5),
+    ],
+)
+def test_dates_that_are_rounded_stand_for_their_periods(column, cells, days):
+    cases = sb.read(pd.DataFrame({"case_id": range(12), column: cells * 3})).cases
+    assert (cases.days.tolist(), cases.total[-1]) == (days, 12)

@@ -42,7 +42,9 @@ def _is_date(text: str) -> bool:
 
 
 def holds_dates(column: Column) -> bool:
-    return column.mostly(dates.split_date, is_missing)
+    """A spreadsheet's day numbers count only under a header that is plainly about a date."""
+    is_named = column.meaning.role == "date" and not column.meaning.words & known.DAY
+    return column.mostly(_is_date if is_named else dates.split_date, is_missing)
 
 
 def year_of(table: Table, options: ReadingOptions) -> int | None:

@@ -14,9 +14,10 @@ from sirbayes.data._words.headers import GENERIC_LEVEL
 
 
 def date_columns(table: Table) -> list[Column]:
-    """Return the columns of dates, without those of birth."""
+    """Return the columns of dates, without those of birth, or else those of weeks."""
     columns = table.having("date", "unknown", "other", "count")
-    return [c for c in columns if any(c.sample) or c.meaning.role == "date" if holds_dates(c)]
+    found = [c for c in columns if any(c.sample) or c.meaning.role == "date" if holds_dates(c)]
+    return found or table.having("week")
 
 
 def order_shown(columns: Sequence[Column], wanted: Column) -> str | None:

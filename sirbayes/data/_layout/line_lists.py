@@ -51,13 +51,17 @@ def count_individuals(table: Table, options: ReadingOptions) -> tuple[Table, Rea
             )
     by = table.find(options.by) if options.by else None
     places = [place for place in places if place not in strata]
-    labels = [_with_unknown(column) for column in (*places, *([by] if by else []))]
+    labels = [_tidied(column) for column in (*places, *([by] if by else []))]
     counted = _counted(table, labels, event, days, report, {own: report_day})
     used = {event, report, *places, *strata, *named.values()}
     notes += _unused(table, used)
     _warn_of_repeats(table, notes)
     _warn_of_discarded(table, notes)
-    is_weekly = covered is not None or not np.any(np.diff(np.unique(day[day != NO_DAY])) % 7)
+    # Dates that are rounded to the week or the month stand for those periods.
+    steps = np.diff(np.unique(day[day != NO_DAY]))
+    is_rounded = len(steps) > 2 and (
+        not np.any(steps % 7) or (steps.min() >= 28 and steps.max() <= 31)
+    )
     return replace(counted, notes=(*table.notes, *notes)), replace(
         options,
         date_column=event.header,
@@ -68,7 +72,7 @@ def count_individuals(table: Table, options: ReadingOptions) -> tuple[Table, Rea
         line_list=False,
         revisions="changes",
         absent="zero",
-        period="ending" if covered is not None else options.period if is_weekly else "day",
+        period="ending" if covered is not None else options.period if is_rounded else "day",
         population_column="none",
         holds=(),
         sum_over=(),
@@ -192,10 +196,18 @@ def _reports(
     return None, None
 
 
-def _with_unknown(column: Column) -> Column:
-    """Left blank, a town would stand for its whole state, and a group for everyone."""
-    texts = [_UNKNOWN if is_missing(text) else text for text in column.texts]
+def _tidied(column: Column) -> Column:
+    """Use the commonest spelling of each name. A blank town would stand for its whole state."""
+    usual: dict[str, str] = {}
+    for code in np.argsort(-np.bincount(column.codes), kind="stable").tolist():
+        usual.setdefault(_spelling(column.texts[code]), column.texts[code])
+    texts = [_UNKNOWN if is_missing(text) else usual[_spelling(text)] for text in column.texts]
     return Column.of(column.header, column.codes, texts)
+
+
+def _spelling(text: str) -> str:
+    """Signs matter beside digits, as in <5 and 5+."""
+    return text if any(map(str.isdigit, text)) or text.endswith(("+", "-")) else fold(text)
 
 
 def _counted(

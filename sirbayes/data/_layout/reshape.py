@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from sirbayes.data._calendar.clock import Clock
+from sirbayes.data._calendar.clock import Clock, holds_dates
 from sirbayes.data._options import WITH_OWN_FLAG, ReadingOptions
 from sirbayes.data._tables.limits import check_size
 from sirbayes.data._tables.numbers import is_missing, is_numeric, looks_like_number
 from sirbayes.data._tables.table import Column, NoSeriesError, Table, combine, listed
 from sirbayes.data._words import vocabulary as known
-from sirbayes.data._words.dates import BARE_WEEK, dated_headers
+from sirbayes.data._words.dates import BARE_WEEK, dated_headers, split_date
 from sirbayes.data._words.headers import (
     COMPANIONS,
     fold,
@@ -85,6 +85,11 @@ def unpivot_dates(table: Table, options: ReadingOptions) -> Table:
     dated = dated_headers([column.header for column in table.columns])
     if len(dated) < 2 or options.date_column:
         return table
+    # Beside a column of dates, headers such as 5-14 are ages.
+    if any(len(set(c.sample)) > 1 and holds_dates(c) for c in table.having("date")):
+        written = [split_date(table.columns[index].header) for index in dated]
+        if all(date and not date.has_year for date in written):
+            return table
     has_cells = np.any([table.columns[index].test(looks_like_number) for index in dated], axis=0)
     if not has_cells.any():
         raise NoSeriesError(f"{table.name} has no numbers under its dates. Check the file.")

@@ -39,7 +39,7 @@ class Entry:
         """The series to add up, each as its parts in one file or several."""
         return [parts for leaf in self.leaves for parts in leaf.strata.values()]
 
-    @property
+    @cached_property
     def datasets(self) -> list[Dataset]:
         return list(dict.fromkeys([dataset for parts in self.series for dataset, _ in parts]))
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sirbayes._text import did_you_mean
+from sirbayes.data._layout.reshape import keep_matching
 from sirbayes.data._options import ReadingOptions
 from sirbayes.data._places.directory import Directory, Entry, own_spellings, qualified_keys
 from sirbayes.data._roles.groups import is_unknown, strata_columns
@@ -132,7 +133,13 @@ def _agreed(name: str, found: list[_Listing]) -> float:
 
 
 def _listings(table: Table, options: ReadingOptions) -> list[_Listing]:
-    groups = next(iter(strata_columns(table, options)), None)
+    kept = {
+        name: value
+        for name, value in options.where.items()
+        if (c := table.find(name)) and c.meaning.role == "stratum"
+    }
+    table = keep_matching(table, kept)
+    groups = next(iter([*strata_columns(table, options), *map(table.find, kept)]), None)
     if options.by and groups is None:
         groups = next(iter(table.having("stratum")), None) or table.find("group")
     columns = table.having("population") or [c for c in table.columns[1:] if is_numeric(c)]
@@ -149,7 +156,7 @@ def _listings(table: Table, options: ReadingOptions) -> list[_Listing]:
             raise DataError(
                 f"{table.name} names no places. It needs the columns locality,population."
             )
-    number, found = assign_places(table, places, None)
+    number, found = assign_places(table, places, [])
     people = parse_numbers(table, column, _decimal_of_whole_numbers(column.texts)).values
     keys = {"place": number, "people": people, "group": groups.codes if groups else 0}
     return [

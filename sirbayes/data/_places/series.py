@@ -72,12 +72,14 @@ def series_of(
             groups[stratum.group].members.append((parts, is_unknown(leaf.place.base)))
     for label, group in groups.items():
         group.read(_called(name, label), end, functools.partial(people, label), notes)
+    has_late_reports = any(dataset.table.report for dataset in entry.datasets)
     counts: dict[str, Counts] = {}
     revisions: dict[str, Revisions] = {}
     for signal in dict.fromkeys(signal for group in groups.values() for signal in group.counts):
         added = _making_the_total(signal, groups)
         counts[signal] = add_up(name, signal, [group.counts[signal] for group in added])
-        revisions |= _revisions({signal: counts[signal]}, added)
+        if has_late_reports:
+            revisions |= _revisions({signal: counts[signal]}, added)
     notes += _checks(name, entry, counts)
     if entry.members:
         notes.append(

@@ -28,7 +28,9 @@ def assign_units(
     table: Table, columns: PlaceColumns, time: Column, options: ReadingOptions
 ) -> tuple[np.ndarray, list[tuple[Place, Stratum]]]:
     """Return the number of each row's unit, and the place and the stratum of each unit."""
-    number, places = assign_places(table, columns, time)
+    # Two spellings are two places only if they have rows about the same thing on the same date.
+    about = [time, *table.having("indicator", "stratum"), *filter(None, [table.report])]
+    number, places = assign_places(table, columns, about)
     strata = strata_columns(table, options)
     if not strata:
         return number, [(place, Stratum("", ())) for place in places]

@@ -4,6 +4,7 @@ import itertools
 import re
 import unicodedata
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -173,25 +174,27 @@ class _RowsOfKeys:
     """The rows of each combination of names and codes, sorted out only if a doubt arises."""
 
     key: np.ndarray
-    time: Column | None
+    about: Sequence[Column]  # the date, and whatever else tells a place's rows apart
 
     @cached_property
     def _rows(self) -> list[np.ndarray]:
         order = np.argsort(self.key, kind="stable")
         return np.split(order, np.flatnonzero(np.diff(self.key[order])) + 1)
 
+    @cached_property
+    def _subject(self) -> np.ndarray:
+        return combine(self.about, len(self.key))[0]
+
     def count(self, key: int) -> int:
         return len(self._rows[key])
 
     def share_dates(self, keys: list[int]) -> bool:
-        if self.time is None:
-            return True
-        dates = np.concatenate([np.unique(self.time.codes[self._rows[key]]) for key in keys])
+        dates = np.concatenate([np.unique(self._subject[self._rows[key]]) for key in keys])
         return len(np.unique(dates)) < len(dates)
 
 
 def assign_places(
-    table: Table, columns: PlaceColumns, time: Column | None
+    table: Table, columns: PlaceColumns, about: Sequence[Column]
 ) -> tuple[np.ndarray, list[Place]]:
     """Return the number of each row's place, and the places."""
     key, first_rows = combine(columns.all, len(table))
@@ -201,7 +204,7 @@ def assign_places(
     paths = [_path(columns, row) for row in rows]
     codes = [tuple(c[row].removesuffix(".0") for c in columns.codes if c[row]) for row in rows]
     _separate_unassigned(columns, rows, paths)
-    rows_of = _RowsOfKeys(key, time)
+    rows_of = _RowsOfKeys(key, about)
     _join_spellings(rows_of, paths)
     _separate_namesakes(rows_of, paths, codes)
     numbers: dict[tuple[str, ...], int] = {}

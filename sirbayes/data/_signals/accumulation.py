@@ -63,6 +63,8 @@ def _settled(
         return Verdict(False, "its reports are added up")
     if form := options.form_of(signal, evidence.style):
         return Verdict(form == "cumulative", "by --counts")
+    if feed.history and evidence.style != "cumulative" and evidence.shape.falls:
+        return Verdict(False, "a triangle holds the count of each date")
     if signal not in KINDS:
         return Verdict(evidence.style == "cumulative", "it is taken as published")
     return None

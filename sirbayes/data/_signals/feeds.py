@@ -7,6 +7,7 @@ import numpy as np
 
 from sirbayes.data._roles.measures import Chosen
 from sirbayes.data._series import Counts
+from sirbayes.data._tables.numbers import looks_like_number
 from sirbayes.data._tables.table import Table
 from sirbayes.data._words.dates import NO_DAY
 from sirbayes.errors import Choice, DataError
@@ -85,10 +86,11 @@ class Feed:
 
     def unreadable_error(self, table: Table, row: int) -> DataError:
         cell = self.chosen.candidate.column[row]
+        wanted = "a whole number of people" if looks_like_number(cell) else "a number"
         is_code = len(cell) <= 20 and "=" not in cell and not any(map(str.isdigit, cell))
         return DataError(
-            f"{table.locate(row)}: {cell[:60]!r} in {self.label!r} is not a whole number of "
-            "people. Correct it, leave it blank, or say what it stands for with --recode.",
+            f"{table.locate(row)}: {cell[:60]!r} in {self.label!r} is not {wanted}. "
+            "Correct it, leave it blank, or say what it stands for with --recode.",
             choices=[Choice("recode", (f"{cell}=", f"{cell}=0"))] * is_code,
         )
 

@@ -81,7 +81,8 @@ def _with_zeros(table: Table, timeline: Timeline, feed: Feed, units: int) -> Fee
         return feed  # a mistyped year, which reading its place will name
     covered = None if timeline.covered is None else timeline.covered[dated]
     is_weekly = not np.any((days - days[0]) % 7) and (len(days) > 3 or covered is not None)
-    if (covered is None and np.min(np.diff(days), initial=1) < 28) or is_weekly:
+    is_monthly = len(days) > 3 and set(np.diff(days).tolist()) <= {28, 29, 30, 31}
+    if is_weekly or (covered is None and not is_monthly):
         last = max(days[-1], feed.history.last_day_due if feed.history else NO_DAY)
         days = np.arange(days[0], min(last, days[0] + MAX_SPAN_DAYS) + 1, 7 if is_weekly else 1)
         example = np.zeros(len(days), int)

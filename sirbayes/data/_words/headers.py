@@ -287,7 +287,7 @@ def _remaining(phrase: str, words: frozenset[str]) -> Meaning:
     style = _style(phrase, words)
     if words & known.STRATUM:
         return Meaning("stratum", words)
-    if words & known.INDICATOR and not words & known.VALUE:
+    if words & known.INDICATOR and (not words & known.VALUE or phrase.endswith(" variable")):
         return Meaning("indicator", words)
     if words & known.NOT_CASES_OR_DEATHS - {"long"} or words == {"long"}:  # but not Long Beach
         return Meaning("other", words)

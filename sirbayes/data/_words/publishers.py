@@ -3,22 +3,23 @@
 An entry only supplies options that the user left out. To teach the reader a publisher, add one.
 """
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from sirbayes.data._options import ReadingOptions
-from sirbayes.data._words.headers import fold
+from sirbayes.data._words.headers import fold, meaning_of
 
 
 @dataclass(frozen=True)
 class Publisher:
-    """A file is theirs if it has all the `headers`, and a line above them starts with `title`."""
+    """A file is theirs if it has all the `headers`, and for each of `titles` a line that fits."""
 
     name: str
     convention: str  # the options in words, for the user
     options: Mapping[str, object]
     headers: tuple[str, ...] = ()
-    title: str = ""
+    titles: tuple[str, ...] = ()  # regular expressions
 
     def applied_to(self, given: ReadingOptions) -> ReadingOptions:
         usual = ReadingOptions.from_keywords(self.options)
@@ -48,7 +49,7 @@ PUBLISHERS = (
         "DATASUS TabNet",
         "counts are new, and '-' is 0",
         _MMWR | {"recode": {"-": "0"}},
-        title="Período:",
+        titles=("^Período:", " por "),
     ),
     Publisher("InfoDengue", "counts are new", _MMWR, ("data_iniSE", "SE", "casos")),
     Publisher(
@@ -83,9 +84,14 @@ PUBLISHERS = (
 
 
 def publisher_of(headers: Iterable[str], titles: Iterable[str]) -> Publisher | None:
-    present, titles = set(map(fold, headers)), list(titles)
+    headers, titles = list(headers), list(titles)
+    present = set(map(fold, headers))
+    if any(meaning_of(header).style == "cumulative" for header in headers):
+        return None  # they all publish new counts, so someone has reworked this file
     for publisher in PUBLISHERS:
-        has_title = any(title.startswith(publisher.title) for title in [*titles, ""])
+        has_title = all(
+            any(re.search(form, title) for title in titles) for form in publisher.titles
+        )
         if has_title and present >= set(map(fold, publisher.headers)):
             return publisher
     return None

@@ -194,7 +194,7 @@ INDICATOR = _words(
 )
 # Rows that differ in one of these are alternatives, which it makes no sense to add up.
 ALTERNATIVES = _words(
-    "disease erkrankung doenca enfermedad agravo pathogen subtype "
+    "disease erkrankung doenca enfermedad agravo pathogen horizon subtype "
     "erreger virus source fonte fuente scenario model "
     "resolution unit units"
 )
