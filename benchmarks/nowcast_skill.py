@@ -51,7 +51,7 @@ def skill(scores: pd.DataFrame, by: str | list[str]) -> str:
 
 def nowcasts(path: Path, dates: list[pd.Timestamp], max_delay: int) -> pd.DataFrame:
     started = time.process_time()
-    result = sb.nowcast(path, as_of=dates, max_delay=max_delay, past_weeks=0)
+    result = sb.nowcast(path, as_of=dates, max_delay=max_delay, past_weeks=0, workers=1)
     made, failed = (len(result.summary[key]) for key in ("nowcasts", "failed"))
     print(f"{made} nowcasts in {time.process_time() - started:.0f} CPU seconds; {failed} refused")
     return result.table.query("days == 7").assign(model="sirbayes")

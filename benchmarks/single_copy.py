@@ -20,7 +20,7 @@ from scipy import stats
 import sirbayes as sb
 from sirbayes.data._repair import repair
 from sirbayes.data._series import DAY, Counts
-from sirbayes.nowcasting._single_copy import tail_shortfall
+from sirbayes.nowcasting._single_copy import looks_incomplete
 
 REAL = [
     "tidy/brazil_states.csv",
@@ -85,7 +85,7 @@ if __name__ == "__main__":
     given = parser.parse_args()
     warnings.simplefilter("ignore", sb.SirbayesWarning)
     cuts = real_cuts(np.random.default_rng(given.seed), given.data, 300)
-    alarms = pd.DataFrame([{"data": n, "fired": tail_shortfall(c) is not None} for n, c in cuts])
+    alarms = pd.DataFrame([{"data": n, "fired": looks_incomplete(c)} for n, c in cuts])
     print(alarms.groupby("data")["fired"].agg(["mean", "size"]).round(3))
     print(f"False alarms: {alarms['fired'].mean():.1%} of {len(alarms)} real series")
     tails = pd.DataFrame(catches(np.random.default_rng(given.seed), given.tails))

@@ -8,8 +8,10 @@ import click
 from sirbayes.cli._console import language_option, progress_bar, report_failure_told, say, tell
 from sirbayes.cli._data_options import DataArguments, data_options
 from sirbayes.cli._run_text import conclude
+from sirbayes.cli._worker_options import worker_options
 
 if TYPE_CHECKING:
+    from sirbayes._workers import Workers
     from sirbayes.nowcasting import Nowcast
 
 _MOST_LISTED = 20
@@ -40,9 +42,11 @@ _MOST_FAILURES = 5
 )
 @click.option("--seed", type=int, metavar="N", default=0, help="For the random draws.")
 @language_option
+@worker_options
 @data_options
 def command(
     data: DataArguments,
+    workers: "Workers",
     out: Path,
     as_of: tuple[str, ...],
     max_delay: int | None,
@@ -73,6 +77,9 @@ def command(
             max_delay=max_delay,
             past_weeks=past_weeks,
             seed=seed,
+            workers=workers.count,
+            scheduler=workers.scheduler,
+            time_limit=workers.time_limit,
             progress=progress,
         )
     with output as folder:

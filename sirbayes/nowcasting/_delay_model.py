@@ -4,6 +4,7 @@ It is a generalised additive model, fitted in the usual way: penalised Fisher sc
 coefficients, MacKay's updates for the kernels' sds, and a Laplace approximation at the end.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,14 +52,13 @@ class DelayFit:
         return {name: self.mode[term.columns] for name, term in self.terms.by_name.items()}
 
 
-def fit_delay(whole: Triangle, all_places: DelayFit | None = None) -> DelayFit:
-    """Fit one place. With `all_places`, its delays and calendar start from theirs."""
+def fit_delay(whole: Triangle, borrowed: Mapping[str, np.ndarray] | None = None) -> DelayFit:
+    """Fit one place. Its prior is centred on the `borrowed` terms of another fit, if given."""
     triangle = without_lulls(whole)
     periods, ages = triangle.stood.shape
     terms = terms_of(periods, ages, triangle.step)
     rises = _Rises(triangle, terms)
     coefficients = rises.starting_point()
-    borrowed = None if all_places is None else all_places.by_term
     prior = Prior(terms, coefficients[:periods].mean(), borrowed)
     band = np.digitize(np.arange(ages), _AGE_BANDS)
     size, rounds = np.full(ages, 10.0), 0

@@ -2,7 +2,8 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -13,18 +14,21 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from sirbayes._workers import Failure, Progress, Workers, map_tasks
 from sirbayes.data import Series, read_all
 from sirbayes.data._read import Source
 from sirbayes.data._revisions import Revisions
 from sirbayes.data._series import DateLike, as_day
 from sirbayes.errors import DataError, ModelError, SirbayesWarning
-from sirbayes.nowcasting._one_date import OneDate
-from sirbayes.nowcasting._track_record import past_nowcasts
+from sirbayes.nowcasting._plan import Plan
+from sirbayes.nowcasting._task import Task, nowcast_rows
+from sirbayes.nowcasting._track_record import past_tasks
 from sirbayes.storage._folder import output_folder, protecting
 from sirbayes.storage._formats import write_csv, write_json
 
 FILES = ("nowcast.csv", "past_nowcasts.csv", "summary.json", "report.html")
 _LONGEST_DELAY = 365
+_SECONDS_EACH = 0.3
 _ONLY_FOR_CHARTS = ["q05", "q95"]
 
 
@@ -79,7 +83,10 @@ def nowcast(
     max_delay: int | None = None,
     past_weeks: int = 6,
     seed: int = 0,
-    progress: Callable[[int, int], None] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    time_limit: float = Workers.time_limit,
+    progress: Progress | None = None,
     **reading: Any,
 ) -> Nowcast:
     """Learn the reporting delay, and estimate what the latest counts will become.
@@ -98,6 +105,8 @@ def nowcast(
     past_weeks : int
         How many earlier weekly nowcasts to check against what followed, for up to 12 localities.
     seed : int
+    workers, scheduler, time_limit : optional
+        As in `sirbayes.fit_many`: processes on this machine, or the address of a Dask cluster.
     progress : callable, optional
         Called with the nowcasts done and the nowcasts wanted.
     **reading
@@ -113,20 +122,16 @@ def nowcast(
         output = None if out is None else output_folder(out, "nowcast", FILES)
         signals, failed = _revisions(_localities(source, reading))
         dates = _dates(as_of, signals)
-        made: list[OneDate] = []
-        past: list[pd.DataFrame] = []
-        done, wanted = 0, len(dates) * sum(map(len, signals.values()))
+        plans: list[Plan] = []
+        past: dict[Task, float] = {}
         # The matrices are small, and the numbers must not depend on the number of cores.
         with threadpool_limits(1):
             for signal, places in signals.items():
-                for date in dates:
-                    made.append(OneDate(signal, date, seed))
-                    for _ in made[-1].run(places, max_delay):
-                        done += 1
-                        if progress is not None:
-                            progress(done, wanted)
-                past += past_nowcasts(made[-1], places, past_weeks)
-        result = _result(made, past, failed, seed)
+                plans += [Plan(places, signal, date, max_delay, seed) for date in dates]
+                past |= dict(past_tasks(plans[-1], places, past_weeks))
+            tasks = [*(task for plan in plans for task in plan.tasks), *past]
+            outcomes = _run(tasks, Workers(workers, scheduler, time_limit), progress)
+        result = _result(plans, past, outcomes, failed, seed)
         if output is not None:
             with output as folder:
                 result._write(folder)
@@ -185,25 +190,53 @@ def _dates(
     return sorted({as_day(date, "as-of date") for date in given}) or [latest]
 
 
-def _result(
-    made: list[OneDate], past: list[pd.DataFrame], failed: list[dict[str, Any]], seed: int
-) -> Nowcast:
-    def entries(one: OneDate, key: str, values: Mapping[str, object]) -> list[dict[str, Any]]:
-        shared = {"variable": one.signal, "as_of": str(one.as_of)}
-        return [{"locality": name, **shared, key: value} for name, value in values.items()]
+def _run(
+    tasks: list[Task], workers: Workers, progress: Progress | None
+) -> dict[Task, pd.DataFrame | Failure]:
+    outcomes, seconds = {}, _SECONDS_EACH * len(tasks)
+    with closing(map_tasks(nowcast_rows, enumerate(tasks), workers, seconds=seconds)) as finished:
+        for index, outcome in finished:
+            outcomes[tasks[index]] = outcome
+            if progress is not None:
+                progress(len(outcomes), len(tasks))
+    return outcomes
 
-    failed = [entry for one in made for entry in entries(one, "reason", one.failed)] + failed
-    if not (tables := [table for one in made for table in one.tables.values()]):
+
+def _result(
+    plans: list[Plan],
+    past: Mapping[Task, float],
+    outcomes: Mapping[Task, pd.DataFrame | Failure],
+    unread: list[dict[str, Any]],
+    seed: int,
+) -> Nowcast:
+    made, failed, tables = [], [], []
+    for plan in plans:
+        shared, reasons = {"variable": plan.signal, "as_of": str(plan.as_of)}, dict(plan.failed)
+        for task in plan.tasks:
+            if isinstance(outcome := outcomes[task], Failure):
+                reasons[task.locality] = outcome.reason
+            else:
+                made.append({"locality": task.locality, **shared, "max_delay": task.max_delay})
+                tables.append(outcome)
+        failed += [{"locality": name, **shared, "reason": why} for name, why in reasons.items()]
+    if not tables:
         raise DataError(failed[0]["reason"])
-    order = ["locality", "as_of", "variable", "days", "date"]
-    rows = pd.concat(tables).sort_values(order, ignore_index=True)
-    checked = pd.concat(past) if past else rows[:0].assign(eventual=np.nan)
+    checked = [
+        outcome.query("days == 7").tail(1).assign(eventual=eventual)
+        for task, eventual in past.items()
+        if not isinstance(outcome := outcomes[task], Failure)
+    ]
     summary = {
         "command": "nowcast",
         "versions": {"sirbayes": version("sirbayes")},
         "seed": seed,
-        "nowcasts": [entry for one in made for entry in entries(one, "max_delay", one.max_delays)],
-        "failed": failed,
-        "warnings": sorted({text for one in made for text in one.warnings}),
+        "nowcasts": made,
+        "failed": failed + unread,
+        "warnings": sorted({text for plan in plans for text in plan.warnings}),
     }
-    return Nowcast(summary, rows, checked.sort_values(order, ignore_index=True))
+    order = ["locality", "as_of", "variable", "days", "date"]
+    rows, past_rows = (
+        pd.concat(parts).sort_values(order, ignore_index=True)
+        for parts in (tables, checked or [tables[0][:0].assign(eventual=np.nan)])
+    )
+    return Nowcast(summary, rows, past_rows)

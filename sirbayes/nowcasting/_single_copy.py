@@ -14,7 +14,7 @@ from sirbayes.data._series import DAY, Counts
 
 _FIRES_AT = 1.9  # sds; about 4% of complete real series go beyond it
 _WEEKLY_NOISE = 0.045  # sd of a log weekly count, beyond Poisson
-_LEAST_SHORTFALL = 0.08  # of the last week
+_LEAST_SHORTFALL = 0.08  # of the last week's geometric mean
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,10 @@ _DAILY = _Calendar(step=1, window=42, fewest=14, history=150, delays=(1, 2.5, 5)
 _WEEKLY = _Calendar(step=7, window=8, fewest=4, history=40, delays=(0.4, 0.8), bend=0.04)
 
 
-def tail_shortfall(reports: Counts) -> float | None:
-    """Return the share that the last week seems to lack, or None if it looks complete."""
+def looks_incomplete(reports: Counts) -> bool:
+    """Whether the latest reports fall further below their trend than this series usually does."""
     depth, shortfall = _deepest_tail(reports)
-    return shortfall if depth > _FIRES_AT and shortfall > _LEAST_SHORTFALL else None
+    return bool(depth > _FIRES_AT and shortfall > _LEAST_SHORTFALL)
 
 
 def _deepest_tail(reports: Counts) -> tuple[float, float]:

@@ -61,7 +61,7 @@ class Triangle:
         date, days, _ = revisions.latest()
         published, step = revisions.published, int(days[-1])
         youngest = int((published[-1] - date[-1]) // DAY)
-        ages = np.arange(youngest, max(max_delay, youngest) + 1, step)
+        ages = np.arange(min(youngest, max_delay), max_delay + 1, step)
         if ages[-1] < max_delay and (np.diff(published) < step * DAY / 2).sum() > len(ages):
             ages = np.append(ages, max_delay)  # weeks that are reported on daily
 
@@ -79,7 +79,8 @@ class Triangle:
         stood = np.where(is_shown, np.take_along_axis(table, nearest, axis=1), np.nan)
         # A period that was already old in its first copy still shows the epidemic's course.
         unseen = np.isnan(stood).all(axis=1)
-        stood[unseen, -1] = table[unseen, np.isfinite(table[unseen]).argmax(axis=1)]
+        by_then = np.searchsorted(published, wanted[unseen, -1], side="right") - 1
+        stood[unseen, -1] = table[unseen, np.maximum(by_then, np.isfinite(table[unseen]).argmax(1))]
         return cls(dates, step, ages, stood)
 
     @classmethod

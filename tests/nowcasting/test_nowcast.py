@@ -164,3 +164,17 @@ def test_the_command_writes_tables_and_a_page(tmp_path):
     assert len(json.loads((tmp_path / "out/summary.json").read_text())["failed"]) == 2
     page = (tmp_path / "out/report.html").read_text()
     assert "How past nowcasts did" in page and "&lt;b&gt;north" in page and names[0] not in page
+
+
+def test_counts_older_than_the_longest_delay_need_no_model():
+    cells = triangle(GROWING, seed=16)
+    cells = cells[(cells["date"] < day(60)) & (cells["report_date"] <= day(69))]
+    in_time = eventual(cells[cells["report_date"] - cells["date"] <= pd.Timedelta(days=3)])
+    row = latest(cells, max_delay=3)
+    assert row["reported"] == row["q025"] == row["q975"] == in_time[-7:].sum()
+
+
+def test_workers_give_the_same_numbers():
+    cells = until(triangle(GROWING, seed=17), 69)
+    here, there = (sb.nowcast(cells, past_weeks=1, workers=count) for count in (1, 2))
+    pd.testing.assert_frame_equal(here.table, there.table, check_exact=True)

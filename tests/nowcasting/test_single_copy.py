@@ -3,7 +3,7 @@ import pytest
 from late_reports import day
 
 from sirbayes.data._series import Counts
-from sirbayes.nowcasting._single_copy import tail_shortfall
+from sirbayes.nowcasting._single_copy import looks_incomplete
 
 WEEKEND = np.resize([1.2, 1.2, 1.2, 1.2, 1.2, 0.6, 0.4], 84)
 
@@ -21,13 +21,12 @@ def with_tail(means, shares):
 @pytest.mark.parametrize("shares", [[0.8, 0.5, 0.2], np.linspace(0.95, 0.45, 7)])
 def test_a_daily_tail_is_noticed_whatever_the_trend(growth, shares):
     means = 500 * WEEKEND * np.exp(growth * np.arange(-83, 1))
-    lacking = 1 - with_tail(means, shares)[-7:].sum() / means[-7:].sum()
-    assert tail_shortfall(reports(with_tail(means, shares))) == pytest.approx(lacking, abs=0.17)
+    assert looks_incomplete(reports(with_tail(means, shares)))
 
 
 def test_an_incomplete_last_week_is_noticed_although_it_is_the_highest():
     means = 20 * 1.6 ** np.arange(12)
-    assert tail_shortfall(reports(with_tail(means, [0.7]), step=7)) == pytest.approx(0.3, abs=0.1)
+    assert looks_incomplete(reports(with_tail(means, [0.7]), step=7))
 
 
 @pytest.mark.parametrize(
@@ -42,5 +41,5 @@ def test_an_incomplete_last_week_is_noticed_although_it_is_the_highest():
     ],
 )
 def test_complete_counts_seldom_raise_it(means, step):
-    fired = [tail_shortfall(reports(means, step, seed)) is not None for seed in range(100)]
+    fired = [looks_incomplete(reports(means, step, seed)) for seed in range(100)]
     assert np.mean(fired) <= 0.08
