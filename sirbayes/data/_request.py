@@ -124,7 +124,8 @@ class Request:
         if self._wants_one:
             found.check_is_one()
         if dates and with_history:
-            _warn_of_later_rows(datasets, dates[-1])
+            copied = {t.name for c in sources if None not in c for t in latest(c)}
+            _warn_of_later_rows([d for d in datasets if d.table.name in copied], dates[-1])
             with warnings.catch_warnings(action="ignore", category=SirbayesWarning):
                 for as_of in dates:
                     with suppress(DataError):  # a copy that is unusable shows no revisions
@@ -189,7 +190,7 @@ def _warn_of_later_rows(datasets: Sequence[Dataset], as_of: np.datetime64) -> No
     for dataset in datasets:
         is_weekly = any(feed.is_weekly for feed in dataset.feeds.values())
         later = np.flatnonzero(dataset.timeline.day > as_of.astype(int) + 6 * is_weekly)
-        if later.size and any("vintages" in note for note in dataset.table.notes):
+        if later.size:
             warn(
                 f"{dataset.table.locate(later[0])}: the copy of {as_of} is dated before the events "
                 f"in {len(later):,} of its rows. Check the dates."

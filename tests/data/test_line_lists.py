@@ -137,3 +137,15 @@ def test_spreadsheet_day_numbers_and_stray_spellings(people):
 def test_dates_that_are_rounded_stand_for_their_periods(column, cells, days):
     cases = sb.read(pd.DataFrame({"case_id": range(12), column: cells * 3})).cases
     assert (cases.days.tolist(), cases.total[-1]) == (days, 12)
+
+
+def test_counts_under_headers_of_ages_are_no_line_list():
+    starts = pd.date_range("2024-01-01", periods=9, freq="7D")
+    table = pd.DataFrame({"start_date": starts, "end_date": starts + pd.Timedelta(days=6)})
+    with pytest.raises(sb.DataError, match="column of numbers"):
+        sb.read(table.assign(age_0_4=3, age_5_14=8))
+
+
+def test_an_answer_of_1_or_0_is_no_count(people):
+    table = pd.DataFrame({"id": range(150), "onset": people.date_onset, "age": 40, "death": 0})
+    assert sb.read(table.rename(columns={"onset": "onset_date"})).cases.total[-1] == 150

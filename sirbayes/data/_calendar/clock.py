@@ -42,9 +42,11 @@ def _is_date(text: str) -> bool:
 
 
 def holds_dates(column: Column) -> bool:
-    """A spreadsheet's day numbers count only under a header that is plainly about a date."""
+    """43891 and 5-14 are dates only under a header that is plainly about one."""
     is_named = column.meaning.role == "date" and not column.meaning.words & known.DAY
-    return column.mostly(_is_date if is_named else dates.split_date, is_missing)
+    if is_named or column.meaning.words & known.DAY:
+        return column.mostly(_is_date if is_named else dates.split_date, is_missing)
+    return column.mostly(lambda text: dates.split_date(text) and not _lacks_year(text), is_missing)
 
 
 def year_of(table: Table, options: ReadingOptions) -> int | None:

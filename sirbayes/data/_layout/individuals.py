@@ -43,45 +43,48 @@ def is_line_list(table: Table, options: ReadingOptions) -> bool:
         return False
     serials = [column for column in counts if _is_serial_number(column)]
     names_people = bool(serials) or any(map(_names_people, table.columns))
-    if any(c not in serials and not (names_people and _is_yes_or_no(c)) for c in counts):
+    has_ids, has_ages = bool(table.having("identifier")), any(map(is_exact_age, table.columns))
+    has_answers = names_people or (has_ids and has_ages)  # such as 1 under `death`
+    if any(c not in serials and not (has_answers and _is_yes_or_no(c)) for c in counts):
         return False
     if not (dated := date_columns(table)):
         return False
     # A table of counts has as many rows on each date, or nearly.
     rows_a_date = np.bincount(dated[0].codes)
     is_uneven = np.bincount(rows_a_date).max() < 0.8 * len(rows_a_date)
-    numbers = [
-        column
-        for column in table.having("unknown", "other", "rate")
-        if column.header not in known.ROW_NUMBERS and is_numeric(column)
-    ]
     has_onsets = any(column.meaning.words & known.ONSET for column in dated)
-    if not numbers and not serials:
-        has_blank_counts = any(
-            all(map(is_missing, c.sample)) for c in table.having("count", "value")
-        )
-        has_own_ids = any(len(set(c.sample)) == len(c.sample) for c in table.having("identifier"))
-        is_likely = is_uneven or has_onsets or has_own_ids or len(dated) > 1
-        return names_people or (
-            is_likely and not has_blank_counts and not _has_worded_counts(table)
-        )
-    has_ages = any(c.meaning.words & known.AGE and is_numeric(c) for c in table.having("stratum"))
-    signs = has_onsets + has_ages + bool(table.having("identifier")) + (len(dated) > 2)
-    return (is_uneven or (not serials and len(dated) > 1)) and (names_people or signs >= 3)
+    if counts or any(map(_could_be_count, table.without(*dated).columns)):
+        signs = has_onsets + has_ages + has_ids + (len(dated) > 2)
+        return (is_uneven or (not counts and len(dated) > 1)) and (names_people or signs >= 3)
+    is_likely = is_uneven or has_onsets or has_ids or len(dated) > 1
+    return names_people or (is_likely and not any(map(_is_damaged_count, table.columns)))
 
 
-def _has_worded_counts(table: Table) -> bool:
-    """A column of counts that is damaged is still no sign of individuals."""
-    return any(
-        any(map(str.isdigit, "".join(c.sample))) and not holds_dates(c)
-        for c in table.having("count", "value")
-    )
+def is_exact_age(column: Column) -> bool:
+    """Under a header such as age_0_4 the numbers are counts."""
+    words = column.meaning.words
+    is_plain = words & known.AGE and not any(word.isdigit() for word in words)
+    return bool(is_plain) and column.meaning.role == "stratum" and is_numeric(column)
+
+
+def _could_be_count(column: Column) -> bool:
+    is_label = column.meaning.role in ("identifier", "code", "week", "month", "year", "season")
+    is_label |= column.header in known.ROW_NUMBERS or column.meaning.words <= known.SEX
+    return not is_label and is_numeric(column) and not is_exact_age(column)
+
+
+def _is_damaged_count(column: Column) -> bool:
+    """Counts that are blank, or written with words, are still no sign of individuals."""
+    if column.meaning.role not in ("count", "value"):
+        return False
+    has_digits = any(map(str.isdigit, "".join(column.sample))) and not holds_dates(column)
+    return has_digits or all(map(is_missing, column.sample))
 
 
 def _names_people(column: Column) -> bool:
     meaning = column.meaning
     if meaning.role == "personal":
-        return not meaning.words & known.ADDRESS
+        return not (meaning.words & known.ADDRESS or is_numeric(column))
     is_numbered = meaning.words & known.PERSON and meaning.words & known.NUMBER
     return bool(meaning.words & known.PERSON and meaning.role == "identifier") or bool(
         is_numbered and meaning.role == "unknown" and _is_serial_number(column)
@@ -89,10 +92,13 @@ def _names_people(column: Column) -> bool:
 
 
 def _is_serial_number(column: Column) -> bool:
-    """`case` and `case_no` number people, if no two rows have the same."""
+    """`case` and `case_no` number people, if they rise from row to row, or fill a range."""
     words = column.meaning.words
     is_singular = words & known.PERSON and words <= known.PERSON | known.NUMBER
-    return bool(is_singular) and len(set(column.sample)) == len(column.sample) > 3
+    numbers = [int(text) for text in column.sample if text.isdecimal() and len(text) < 19]
+    if not is_singular or not len(set(numbers)) == len(column.sample) > 3:
+        return False
+    return numbers == sorted(numbers) or max(numbers) - min(numbers) < 1.2 * len(column.codes)
 
 
 def _is_yes_or_no(column: Column) -> bool:

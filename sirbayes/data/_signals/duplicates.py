@@ -1,6 +1,7 @@
 """Two rows for one place and date: how they differ, and the options that would part them."""
 
 from sirbayes.data._calendar.clock import Clock
+from sirbayes.data._layout.individuals import is_exact_age
 from sirbayes.data._options import ReadingOptions
 from sirbayes.data._tables.numbers import is_numeric
 from sirbayes.data._tables.table import Column, Table, listed
@@ -26,6 +27,9 @@ def how_to_separate(
     table: Table, clock: Clock, row: int, other: int, options: ReadingOptions
 ) -> tuple[str, list[Choice]]:
     """Return a sentence of advice, and its choices."""
+    if table.having("identifier", "personal") and any(map(is_exact_age, table.columns)):
+        # Nothing is quoted from what may be a person's row.
+        return "If each row is one person, pass --line-list.", [Choice("line_list", ("yes",))]
     column = differing_label(table, clock, row, other)
     if column is None:
         return (

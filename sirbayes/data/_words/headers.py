@@ -51,7 +51,7 @@ _NAME_OPENERS = {"New", "Nova", "Novo", "Nueva", "Nuevo", "La", "El", "Los", "Th
 _JOINABLE = (
     _COUNT_WORDS | _TIME_WORDS | _PLACE_WORDS | known.CODE | known.POPULATION | known.RATE
 ) | (known.NOT_CASES_OR_DEATHS | known.QUALIFIERS | known.DISEASES | known.START | known.END)
-_ROW_NUMBER = known.IDENTIFIER | {"row", "object", "unique"}
+_ROW_NUMBER = known.IDENTIFIER | {"row", "record", "object", "unique"}
 _OF_A_NAME = {"first", "last", "full", "given", "family", "completo"}
 _IN_HOSPITAL = ("hospital cases", "totale ospedalizzati")
 _JOINABLE |= known.ALTERNATIVES | {"type", "pats"}

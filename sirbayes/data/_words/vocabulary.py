@@ -52,7 +52,7 @@ DISEASES = _words(
 VALUE = _words(
     "value values valor valore valeur count counts number n no num numero nr nb nombre qtd qtde "
     "quantidade cantidad contagem conteo freq frequencia anzahl amount obs observation "
-    "observations aantal antal"
+    "observations aantal antal oracle"
 )
 
 # How it is counted.
@@ -136,7 +136,7 @@ DELAY = _words("delay lag atraso retraso verzug")
 # Who, in a list of individuals.
 IDENTIFIER = _words("id ids identifier identificador uid uuid objectid fid rowid")
 PERSON = _words(
-    "case caso patient paciente pacient person pessoa persona subject record notification notific"
+    "case caso patient paciente pacient person pessoa persona subject notification notific"
 )
 NUMBER = _words("no nr nu num number numero")
 ROW_NUMBERS = frozenset(["", "index", "Unnamed: 0"])  # headers, as they are written
