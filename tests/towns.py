@@ -7,6 +7,29 @@ from outbreaks import outbreak
 DAYS = 56
 QUICK = {"method": "laplace", "draws": 200, "seed": 5}
 QUICK_FLAGS = ["--method", "laplace", "--draws", "200", "--seed", "5"]
+_TASK_IDS = {
+    "reference_date": ["2021-02-27", "2021-03-06"],
+    "target": ["wk_inc_case"],
+    "horizon": [0, 1],
+    "location": ["A", "B"],
+    "target_end_date": ["2021-02-27", "2021-03-06", "2021-03-13"],
+}
+_QUANTILES = {"output_type_id": {"required": [0.25, 0.5, 0.75]}, "value": {"type": "double"}}
+_MODEL_TASK = {
+    "task_ids": {name: {"required": None, "optional": own} for name, own in _TASK_IDS.items()},
+    "output_type": {"quantile": _QUANTILES | {"is_required": True}},
+    "target_metadata": [{"target_id": "wk_inc_case", "target_keys": {"target": "wk_inc_case"}}],
+}
+HUB_TASKS = {  # the tasks.json of a hub for two of these towns
+    "rounds": [
+        {
+            "round_id_from_variable": True,
+            "round_id": "reference_date",
+            "submissions_due": {"relative_to": "reference_date", "start": -6, "end": -3},
+            "model_tasks": [_MODEL_TASK],
+        }
+    ]
+}
 
 
 def towns(r0_by_name, **options):

@@ -91,7 +91,7 @@ _PAGE = re.compile(r"report(-(?P<locality>.+))?\.html")
 
 def recognise(folder: Path, digests: Digests) -> Manifest:
     """Return the manifest that the folder would have had; an empty one if it is not ours."""
-    if digests.of(folder, "summary.json") is None:
+    if not (folder / "summary.json").is_file():
         return Manifest()
     try:
         summary = json.loads(content := json_bytes(folder / "summary.json"))

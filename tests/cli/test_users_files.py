@@ -1,5 +1,6 @@
 """No command harms a file that it did not write."""
 
+import json
 import os
 import re
 import shutil
@@ -12,9 +13,10 @@ from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
-from towns import QUICK, QUICK_FLAGS, contents, towns
+from towns import HUB_TASKS, QUICK, QUICK_FLAGS, contents, towns
 
 import sirbayes as sb
+from sirbayes._bundled_files import bundled_folder
 from sirbayes.cli import main
 from sirbayes.report import write_comparison_report, write_report
 from sirbayes.storage._checkpoints import Checkpoints
@@ -32,6 +34,8 @@ COMMANDS = {
     "classic": "two.csv --locality A --method cori",
     "simulate": "sao-paulo-2020 --set days=10 --figure r0",
     "report": "--figures svg",
+    "nowcast": "line_list.csv --past-weeks 0",
+    "submit": f"two.csv --locality A --hub tasks.json --target wk_inc_case --model-id a-b {FIT}",
 }
 RELEASED = ["fit", "forecast", "compare", "backtest", "classic", "simulate"]  # had no manifest
 # Those that sirbayes uses, or once did, are the likeliest to be mistaken for its own.
@@ -68,6 +72,8 @@ def home(tmp_path_factory):
     home = tmp_path_factory.mktemp("home")
     towns({"A": 1.2, "B": 0.9}).to_csv(home / "two.csv", index=False)
     sb.fit_many(sb.read(home / "two.csv", locality="A"), out=home / "one", **QUICK)
+    shutil.copy(bundled_folder("data") / "simulated_line_list.csv", home / "line_list.csv")
+    (home / "tasks.json").write_text(json.dumps(HUB_TASKS))
     before = Path.cwd()
     os.chdir(home)
     yield home
@@ -119,7 +125,9 @@ def test_foreign_files_survive_every_command(command, home, arbitrary_files, tmp
             pass
         assert contents(unlisted) == planted
 
-    for name in ["report.html", "figures/rt.svg"] if command == "report" else written:
+    # A hub's metadata is the team's own, and `report` must draw its figures to name them.
+    names = [name for name in written if not name.endswith((".yml", ".svg")) or "/rt." in name]
+    for name in names:
         plant(fresh_folder(command, home, out), {name: b'{"format": 1}'})
         before = contents(out)
         result = run_into(command, out)

@@ -11,12 +11,16 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
-from towns import QUICK, towns
+from click.testing import CliRunner
+from towns import HUB_TASKS, QUICK, QUICK_FLAGS, towns
 
 import sirbayes as sb
+from sirbayes._bundled_files import bundled_folder
+from sirbayes.cli import main
 from sirbayes.localities._forecasts import SavedFits
 from sirbayes.model._spec import load_spec
 from sirbayes.report import write_report
+from sirbayes.report._run_report import map_areas
 from sirbayes.storage._folder import output_folder
 from sirbayes.storage._manifest import MANIFEST
 from sirbayes.storage._toml_files import bundled_toml_files, kind_of, load_toml
@@ -158,4 +162,32 @@ def test_toml_files(run, kind, tmp_path):
                 "\n".join(f"{json.dumps(k)} = {toml_text(v)}" for k, v in content.items())
             )
         found[outcome(use, file)] += 1
+    assert found["result"] > 5 < found["refused"]
+
+
+def test_a_hubs_tasks(tmp_path):
+    towns({"A": 1.2}).to_csv(tmp_path / "data.csv", index=False)
+    arguments = [tmp_path / "data.csv", "--hub", tmp_path / "tasks.json", "--out", tmp_path]
+    arguments += ["--target", "wk_inc_case", "--model-id", "a-b", *QUICK_FLAGS]
+    rng, statuses = random.Random(5), Counter()
+
+    def submit():
+        result = CliRunner().invoke(main, ["submit", *map(str, arguments)], catch_exceptions=False)
+        statuses[result.exit_code] += 1
+
+    for _ in range(20 * SCALE):
+        (tmp_path / "tasks.json").write_text(json.dumps(edited(HUB_TASKS, rng, ODD_JSON)))
+        outcome(submit)
+    assert set(statuses) == {0, 2}
+
+
+def test_boundaries(tmp_path):
+    whole = json.loads((bundled_folder("data") / "simulated_towns.geojson").read_bytes())
+    whole["features"] = whole["features"][:2]
+    for feature in whole["features"]:
+        del feature["geometry"]["coordinates"][0][3:-1]
+    file, rng, found = tmp_path / "map.geojson", random.Random(6), Counter()
+    for _ in range(100 * SCALE):
+        file.write_text(json.dumps(edited(whole, rng, ODD_JSON)))
+        found[outcome(map_areas, file, ["Alder", "Birch"])] += 1
     assert found["result"] > 5 < found["refused"]
