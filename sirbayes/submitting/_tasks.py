@@ -1,12 +1,14 @@
 """A hub's tasks.json: the parts of the hubverse's schema that say what a submission may hold."""
 
 import datetime as dt
+import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import BaseModel, BeforeValidator, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_validator
 
 from sirbayes.errors import DataError
+from sirbayes.storage._json_files import json_bytes
 
 
 def _as_texts(values: object) -> object:
@@ -71,6 +73,16 @@ class ModelTask(BaseModel):
     output_type: dict[str, OutputType]
     target_metadata: list[Target] = []
 
+    @model_validator(mode="after")
+    def _check_numbers(self) -> Self:
+        for horizon in self.task_ids.get("horizon", Choices()).allowed:
+            if not re.fullmatch(r"-?[0-9]{1,4}", horizon):
+                raise ValueError(f"the horizon {horizon[:20]!r} is not a small whole number")
+        for level in self.output_type.get("quantile", OutputType()).output_type_id.allowed:
+            if not 0 <= float(level) <= 1:
+                raise ValueError(f"the quantile level {level[:20]} is not from 0 to 1")
+        return self
+
     @property
     def targets(self) -> list[Target]:
         named = self.task_ids.get("target", Choices()).allowed
@@ -82,7 +94,7 @@ class ModelTask(BaseModel):
 class Window(BaseModel):
     """When submissions are due: a date, or days from the round's date."""
 
-    end: int | dt.date
+    end: Annotated[int, Field(ge=-9999, le=9999)] | dt.date
 
 
 class Round(BaseModel):
@@ -90,6 +102,12 @@ class Round(BaseModel):
     round_id: str
     model_tasks: list[ModelTask] = Field(min_length=1)
     submissions_due: Window | None = None
+
+    @model_validator(mode="after")
+    def _check_ids(self) -> Self:
+        if not self.ids:
+            raise ValueError(f"no task gives a value of {self.round_id!r}, which names the round")
+        return self
 
     @property
     def ids(self) -> list[str]:
@@ -114,10 +132,12 @@ def read_rounds(path: Path) -> list[Round]:
         path = path / "hub-config" / "tasks.json"
     advice = "Give --hub the hub's hub-config/tasks.json."
     try:
-        return _File.model_validate_json(path.read_bytes().removeprefix(b"\xef\xbb\xbf")).rounds
+        return _File.model_validate_json(json_bytes(path).removeprefix(b"\xef\xbb\xbf")).rounds
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}. {advice}") from None
     except ValidationError as error:
         first = error.errors()[0]
         place = ", at " + ".".join(map(str, first["loc"])) if first["loc"] else ""
         raise DataError(f"{path}{place}: {first['msg']}. {advice}") from None
+    except ValueError as error:
+        raise DataError(f"Cannot read {path}: {error}. {advice}") from None
