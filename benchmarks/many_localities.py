@@ -3,14 +3,17 @@
     python benchmarks/many_localities.py DATA --sizes 500 5000 --workers 2
     python benchmarks/many_localities.py DATA --sizes 500 --workers 1 2
     python benchmarks/many_localities.py DATA --sizes all -- --pool
+    python benchmarks/many_localities.py DATA --sizes 301 --against OLDER_CHECKOUT -- --compress
 
 DATA is a tidy CSV with a `locality` column. Each size takes evenly spaced localities from it, and
 is one whole `sirbayes fit --method laplace` process, report included. Flags after -- go to that
-command. Memory is the peak resident size, summed over the process and its workers.
+command. Memory is the peak resident size, summed over the process and its workers. --against also
+runs another checkout, without those flags, and gives this one's figures as ratios to it.
 """
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -22,6 +25,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
+
+ROOT = Path(__file__).parents[1]
 
 
 def subset(data: Path, size: str, folder: Path) -> Path:
@@ -45,13 +50,19 @@ def disk_bytes(folder: Path) -> int:
     return sum(sizes.values())
 
 
-def measure(data: Path, workers: int, flags: list[str]) -> dict[str, float]:
+def cpu_seconds() -> float:
+    """Of the processes that have ended, and of their workers."""
+    return os.times().children_user + os.times().children_system
+
+
+def measure(data: Path, workers: int, flags: list[str], checkout: Path) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as temporary:
         out = Path(temporary) / "run"
-        command = [sys.executable, "-m", "sirbayes", "fit", data, "--out", out]
+        command = [sys.executable, "-P", "-m", "sirbayes", "fit", data, "--out", out]
         command += ["--method", "laplace", "--seed", "1", "--workers", str(workers), *flags]
         started, memory, disk, disk_due = time.perf_counter(), 0, 0, 0.0
-        process = psutil.Popen(command, stdout=subprocess.DEVNULL)
+        used, environment = cpu_seconds(), os.environ | {"PYTHONPATH": str(checkout)}
+        process = psutil.Popen(command, stdout=subprocess.DEVNULL, env=environment)
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
@@ -75,6 +86,7 @@ def measure(data: Path, workers: int, flags: list[str]) -> dict[str, float]:
             **{status: statuses[status] for status in ("ok", "not-converged", "failed")},
             "seconds": seconds,
             "seconds each": seconds / len(entries),
+            "CPU seconds": cpu_seconds() - used,
             "memory MB": memory / 1e6,
             "peak disk MB": max(disk, final) / 1e6,
             "final disk MB": final / 1e6,
@@ -89,17 +101,25 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--sizes", nargs="+", default=["100"], help="numbers of localities, or all")
     parser.add_argument("--workers", nargs="+", type=int, default=[2])
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
     split = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
     asked, flags = parser.parse_args(sys.argv[1:split]), sys.argv[split + 1 :]
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
-        measure(subset(asked.data, "2", folder), 1, flags)  # so that compiling is not timed
-        rows = [
-            measure(subset(asked.data, size, folder), workers, flags)
-            for size in asked.sizes
-            for workers in asked.workers
-        ]
-    print(pd.DataFrame(rows).round(3).to_string(index=False))
+
+        def table(flags: list[str], checkout: Path) -> pd.DataFrame:
+            measure(subset(asked.data, "2", folder), 1, flags, checkout)  # compiles, untimed
+            return pd.DataFrame(
+                measure(subset(asked.data, size, folder), workers, flags, checkout)
+                for size in asked.sizes
+                for workers in asked.workers
+            )
+
+        ours = table(flags, ROOT)
+        print(ours.round(3).to_string(index=False))
+        if asked.against:
+            ratios = (ours / table([], asked.against.resolve())).loc[:, "seconds":]
+            print(f"As ratios to {asked.against}:\n{ratios.round(2).to_string(index=False)}")
 
 
 if __name__ == "__main__":
