@@ -189,3 +189,13 @@ def test_real_signals_agree_with_pandas(real_data):
     for signal, column in (("admissions", "new_admissions"), ("wastewater", "wastewater")):
         np.testing.assert_array_equal(counts[signal].value, table[column].dropna())
     assert (set(counts["deaths"].days), np.sum(counts["wastewater"].upper > 0)) == ({7}, 4)
+
+
+def test_bounds_that_inspect_wrote_are_not_dropped_unsaid():
+    with pytest.warns(sb.SirbayesWarning, match="'cases_at_most' is not read"):
+        sb.read(sb.read(frame(new_cases=["9", "<5", "7"])).to_frame())
+
+
+def test_totals_that_are_all_censored_are_no_counts():
+    with pytest.raises(sb.DataError, match="has no cases"):
+        sb.read(frame(cumulative_cases=["<5", "<5"]))

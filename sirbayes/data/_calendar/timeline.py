@@ -178,12 +178,12 @@ def _days(table: Table, column: Column, unit: np.ndarray, options: ReadingOption
     orders = dates.possible_orders(readable)
     if orders and options.date_order:
         orders = [options.date_order]
-    if len(orders) > 1:
-        code = next(
-            code
-            for code, date in enumerate(written)
-            if date and dates.day_of(date, orders[0]) != dates.day_of(date, orders[1])
-        )
+    unclear = (
+        code
+        for code, date in enumerate(written)
+        if date and len({dates.day_of(date, order) for order in orders}) > 1
+    )
+    if len(orders) > 1 and (code := next(unclear, None)) is not None:
         raise DataError(
             f"{table.locate(int(np.argmax(column.codes == code)))}: {column.texts[code]!r} "
             "is an ambiguous date, and no other shows whether the day or the month comes first. "

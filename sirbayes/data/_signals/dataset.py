@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sirbayes.data._calendar.clock import Clock, find_clock
-from sirbayes.data._calendar.timeline import Timeline, read_timeline
+from sirbayes.data._calendar.timeline import Timeline, read_timeline, unreadable_date
 from sirbayes.data._layout import reshape
 from sirbayes.data._layout.individuals import is_line_list
 from sirbayes.data._layout.line_lists import count_individuals
@@ -126,6 +126,8 @@ def understand(table: Table, options: ReadingOptions, holds: Iterator[str]) -> D
         unit if roles.indicator is None else unit * np.int64(len(table)) + roles.indicator.codes
     )
     timeline = read_timeline(table, roles.clock, series, options)
+    if np.all(timeline.day == NO_DAY):
+        raise unreadable_date(table, roles.clock, timeline, 0)
     for note in timeline.notes:
         table = table.noting(note)
 
@@ -134,6 +136,9 @@ def understand(table: Table, options: ReadingOptions, holds: Iterator[str]) -> D
     counts = {signal: feed for signal, feed in feeds.items() if is_count(signal)}
     counts, table = gaps.settle_absent_rows(table, timeline, counts, len(units), options)
     feeds |= counts
+    for bound in (column for signal in counts if (column := table.find(f"{signal}_at_most"))):
+        note = f"{bound.header!r} is not read, so censored counts are taken at their lowest."
+        table = table.warning(note, "Write them as 1-4 among the new counts.")
     used = [feed.chosen.candidate for feed in feeds.values()]
     unused += [cells.candidate for cells in chosen.values()]
     unused = [c for c in unused if c.column is not population and not any(map(c.overlaps, used))]

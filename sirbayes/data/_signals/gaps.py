@@ -69,7 +69,9 @@ def settle_absent_rows(
             feeds[signal] = _with_zeros(table, timeline, feed, units)
             table = table.noting("A date without a row counts as 0.")
         elif not (feed.is_cumulative or options.absent or np.any(feed.value == 0)):
-            feeds[signal] = replace(feed, may_omit_zeros=bool(np.mean(feed.value <= 2) >= 0.05))
+            feeds[signal] = replace(
+                feed, may_omit_zeros=bool(np.sum(feed.value <= 2) > 0.05 * len(feed.value))
+            )
     return feeds, table
 
 

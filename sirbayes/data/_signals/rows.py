@@ -167,7 +167,7 @@ def check_span(name: str, rows: Rows) -> None:
 def check_accumulates(name: str, rows: Rows, reported: np.ndarray) -> None:
     """Catch one place's daily counts in a column of other places' totals."""
     value = rows.value[reported]
-    if np.count_nonzero(value[1:] < value[:-1]) < SUSPICIOUS_FALLS * len(value):
+    if np.count_nonzero(value[1:] < value[:-1]) <= SUSPICIOUS_FALLS * len(value):
         return
     if (shape := Shape.of(value, np.ones(len(value) - 1, bool))).is_surely_daily:
         _, feed, _ = rows.pieces[0]
