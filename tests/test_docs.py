@@ -11,7 +11,7 @@ import pytensor
 import pytest
 
 import sirbayes as sb
-from sirbayes.model._spec import ModelSpec, load_spec
+from sirbayes.model._spec import Epidemic, load_spec
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -66,7 +66,7 @@ def test_the_model_page_has_a_valid_example_and_every_key(tmp_path):
     (tmp_path / "example.toml").write_text(blocks("docs/model.md", "toml")[0])
     assert load_spec(tmp_path / "example.toml").transmission.kind == "piecewise"
     page = (ROOT / "docs" / "model.md").read_text()
-    sections = (part for part in ModelSpec().model_dump().values() if isinstance(part, dict))
+    sections = (part for part in Epidemic().to_dict().values() if isinstance(part, dict))
     assert [
         key for section in sections for key in section if not re.search(rf"[`.]{key}[`.]", page)
     ] == []

@@ -27,7 +27,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "reassoc", "arcp", "nsz"},  # NaN and infinity keep their meaning
     "_nrt": False,  # nothing allocates, and reference counts would slow every slice
 }
-_C_MATHS = {"exp", "log", "log1p", "sqrt", "pow", "fabs"}
+_C_MATHS = {"exp", "log", "log1p", "sqrt", "pow", "fabs", "sin", "cos", "atan", "erfc"}
 
 
 def main() -> None:
@@ -113,14 +113,14 @@ def _call(_: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.call(builder.inttoptr(values[0], kind.as_pointer()), arguments)
 
 
-@type_callable(source.record_at)
-def _type_of_record_at(_: Any) -> Any:
-    return lambda records, index: records.dtype
+@type_callable(source.pointer_to)
+def _type_of_pointer_to(_: Any) -> Any:
+    return lambda address, like: like
 
 
-@lower_builtin(source.record_at, types.CPointer, types.Integer)
-def _record_at(_: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.gep(values[0], [values[1]])
+@lower_builtin(source.pointer_to, types.Integer, types.CPointer)
+def _pointer_to(_: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.inttoptr(values[0], values[1].type)
 
 
 @infer_global(source.stack)

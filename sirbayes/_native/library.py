@@ -8,8 +8,10 @@ import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -67,7 +69,7 @@ class Library:
     def _file(self) -> Path:
         exports = self._recipe(*self._arguments)
         kinds = [export.arguments for export in exports.values()]
-        key = (self._arguments, kinds, machine.description(), self._as_imported)
+        key = (self._arguments, kinds, machine.description(), _compilers(), self._as_imported)
         digest = hashlib.sha256(repr(key).encode())
         return cache_folder() / f"{self._recipe.__name__.strip('_')}-{digest.hexdigest()[:20]}.o"
 
@@ -82,12 +84,23 @@ class Library:
         }
 
 
+@cache
+def _compilers() -> tuple[str, ...]:
+    return tuple(version(name) for name in ("numba", "llvmlite"))
+
+
 def cache_folder() -> Path:
     return Path(os.environ.get("SIRBAYES_CACHE") or platformdirs.user_cache_dir("sirbayes"))
 
 
 def load(*libraries: Library) -> None:
-    """Make these ready. Those that are not in the cache are compiled side by side."""
+    with compiling(*libraries):
+        pass
+
+
+@contextmanager
+def compiling(*libraries: Library) -> Iterator[None]:
+    """Have these ready after the block. Those not in the cache are compiled beside it."""
     with _loading, ExitStack() as held:
         files = {library._file(): library for library in libraries if not library._functions}
         compilers = {}
@@ -103,6 +116,7 @@ def load(*libraries: Library) -> None:
                 compilers[file] = _start_compiler(files[file], held)
             else:
                 files[file]._link(code)
+        yield
         for file, compiler in compilers.items():
             code, complaints = compiler.communicate()
             files[file]._require_unchanged()

@@ -69,6 +69,6 @@ def stack(size: int) -> Any:
     raise TypeError("Only compiled code has a stack.")
 
 
-def record_at(records: Any, index: int) -> Any:
-    """Return a reference to one of the NumPy records that a pointer leads to."""
+def pointer_to(address: int, like: np.ndarray) -> np.ndarray:
+    """Return an address as a pointer of the same type as another."""
     raise TypeError("Only compiled code can follow a pointer.")

@@ -16,7 +16,7 @@ from sirbayes.cli._console import (
 )
 from sirbayes.cli._run_text import MOST_ROWS, conclude, tell_problems
 from sirbayes.cli._worker_options import worker_options
-from sirbayes.forecasting._horizon import LONGEST_HORIZON
+from sirbayes.model._horizon import LONGEST_HORIZON
 
 if TYPE_CHECKING:
     from sirbayes._workers import Workers

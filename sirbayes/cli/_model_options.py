@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
+from sirbayes._bundled_files import bundled_diseases
+
 if TYPE_CHECKING:
     from sirbayes.fits._options import FitOptions
 
@@ -16,6 +18,7 @@ class ModelArguments:
     """What the command line said about the model. `draws` and `seed` are None if not given."""
 
     model: str = "sirm"
+    disease: str | None = None
     settings: tuple[str, ...] = ()
     covariates: str | None = None
     method: Literal["nuts", "laplace"] = "nuts"
@@ -27,7 +30,7 @@ class ModelArguments:
         from sirbayes.model._covariates import read_covariates
         from sirbayes.model._spec import load_spec, parse_setting
 
-        spec = load_spec(self.model, dict(map(parse_setting, self.settings)))
+        spec = load_spec(self.model, dict(map(parse_setting, self.settings)), self.disease)
         covariates = None if self.covariates is None else read_covariates(self.covariates)
         return FitOptions.checked(spec, covariates, self.method, self.draws or 1000, self.seed)
 
@@ -41,6 +44,12 @@ def model_options(method: str = "nuts") -> Callable[[Callable[..., Any]], Callab
             default="sirm",
             show_default=True,
             help="A model file, or a name from `sirbayes models`.",
+        ),
+        click.option(
+            "--disease",
+            type=click.Choice(list(bundled_diseases()), case_sensitive=False),
+            metavar="NAME",
+            help=f"Use a disease's published timing: {', '.join(bundled_diseases())}.",
         ),
         click.option(
             "--set",

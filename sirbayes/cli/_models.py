@@ -17,7 +17,7 @@ def command(name: str | None) -> None:
     """
     from sirbayes._text import did_you_mean
     from sirbayes.errors import ModelError
-    from sirbayes.model._spec import ModelSpec
+    from sirbayes.model._epidemic import Epidemic
     from sirbayes.storage._toml_files import bundled_toml_files, load_toml
 
     files = bundled_toml_files()
@@ -36,7 +36,7 @@ def command(name: str | None) -> None:
     width = max(map(len, files))
     for found in files:
         content = load_toml(found, "ready-made")
-        if content.keys() <= ModelSpec.model_fields.keys():
+        if content.keys() <= Epidemic().to_dict().keys() | {"signals", "disease"}:
             kind = models
         else:
             kind = scenarios if content.keys() <= {"description", "scenarios"} else simulations

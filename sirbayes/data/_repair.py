@@ -12,23 +12,40 @@ from sirbayes.data._series import Counts
 from sirbayes.data._silences import settle_outages, settle_weekly_batches, settle_zero_runs
 
 
-def repair(counts: Counts, name: str) -> tuple[Counts, list[DataNote]]:
+def repair(
+    counts: Counts, name: str, generation_days: float = 7.0
+) -> tuple[Counts, list[DataNote]]:
     """Return the reports fit to compare with a model of new `name`, and a note on each change.
 
     An opening total, which covers an unknown time, is passed through.
     """
-    reports = Reports(counts, name)
-    if name == "active":
-        for i in np.flatnonzero(reports.value < 0)[::-1]:
-            reports.leave_out(i, i, "correction", "a negative number of active cases was left out.")
-    else:
-        reports.note_gaps()
-        _settle_corrections(reports)
-        settle_weekly_batches(reports)
-        settle_zero_runs(reports)
-        settle_dumps(reports)
-        settle_outages(reports)
+    if counts.kind != "count" or (counts.upper is not None and not np.isnan(counts.upper).all()):
+        return _without_negatives(counts, name)
+    reports = Reports(counts, name, generation_days)
+    reports.note_gaps()
+    _settle_corrections(reports)
+    settle_weekly_batches(reports)
+    settle_zero_runs(reports)
+    settle_dumps(reports)
+    settle_outages(reports)
     return reports.to_counts(), sorted(reports.notes, key=lambda note: note.date)
+
+
+def _without_negatives(counts: Counts, name: str) -> tuple[Counts, list[DataNote]]:
+    """Only exact counts of events can be merged, or be told from a backlog."""
+    negative, what = counts.value < 0, "active cases" if name == "active" else name
+    notes = [
+        DataNote(
+            name,
+            date,
+            "correction",
+            float(value),
+            "left-out",
+            f"{date}: a negative number of {what} was left out.",
+        )
+        for date, value in zip(counts.date[negative], counts.value[negative], strict=True)
+    ]
+    return counts if negative.all() else counts._take(~negative), notes
 
 
 def _settle_corrections(reports: Reports) -> None:

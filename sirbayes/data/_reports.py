@@ -25,9 +25,9 @@ class DataNote:
 class Reports:
     """Edits shift later indices, so callers work from the end."""
 
-    def __init__(self, counts: Counts, name: str) -> None:
-        self.name, self.original = name, counts
-        dated = (counts.days > 0) | (name == "active")
+    def __init__(self, counts: Counts, name: str, generation_days: float) -> None:
+        self.name, self.original, self.generation_days = name, counts, generation_days
+        dated = counts.days > 0
         self.date, self.days, self.value = (
             counts.date[dated],
             counts.days[dated],
@@ -79,7 +79,7 @@ class Reports:
 
     def to_counts(self) -> Counts:
         old = self.original
-        opening = slice(int(old.days[0] == 0 and self.name != "active"))
+        opening = slice(int(old.days[0] == 0))
         if not len(self) and not opening.stop:
             return Counts(old.date[:1], [0], [0])  # type: ignore[arg-type]
         return Counts(

@@ -5,7 +5,6 @@ Rates are constant within each day.
 """
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,18 +13,16 @@ from sirbayes._native.function import Function
 from sirbayes._native.library import Library
 from sirbayes._native.source import (
     DOUBLES,
-    MATRIX,
-    Array,
     Callback,
-    EntryPoint,
     Exports,
-    call,
     inner,
     stack,
 )
 from sirbayes.dynamics import _flows
 from sirbayes.dynamics._flows import FlowTable
 from sirbayes.errors import ModelError
+
+type Floats = np.ndarray  # in compiled code these are bare pointers
 
 MAX_STEPS_PER_DAY = 32
 
@@ -36,42 +33,40 @@ _TABLEAUX = {
 }
 
 
-def kernel_for(
-    table: FlowTable, method: str = "rk4", rate_order: tuple[str, ...] | None = None
-) -> Library:
+def kernel_for(table: FlowTable, method: str = "rk4") -> Library:
     """Callbacks that advance days `first` to `last`, and pull gradients back through them.
 
     forward(rates, states, flows, first, last, steps_per_day)
     backward(rates, states, rates_bar, states_bar, flows_bar, first, last, steps_per_day)
 
     Arrays are C-ordered: rates (day, rate), states (day + 1, compartment), flows (day, flow).
-    A name ending in `_bar` is the gradient with respect to that array. `rate_order` names the
-    columns of rates, if not `table.rates`.
+    A name ending in `_bar` is the gradient with respect to that array.
     """
     if method not in _TABLEAUX:
         raise ModelError(f"Unknown integrator {method!r}; use {' or '.join(_TABLEAUX)}.")
-    return _library(table, method, rate_order or table.rates)
+    return _library(table, method)
 
 
 @cache
-def _library(table: FlowTable, method: str, rate_order: tuple[str, ...]) -> Library:
-    return Library(_integrator, table, method, rate_order, uses=[_flows])
+def _library(table: FlowTable, method: str) -> Library:
+    return Library(_integrator, table, method, uses=[_flows])
 
 
-def _integrator(table: FlowTable, method: str, rate_order: tuple[str, ...]) -> Exports:
-    n_states, n_flows, n_rates = len(table.compartments), len(table.flows), len(rate_order)
+def _integrator(table: FlowTable, method: str) -> Exports:
+    n_states, n_flows, n_rates = len(table.compartments), len(table.flows), len(table.rates)
     # One extra slot holds the constant 1 for absent factors; the next stands for the outside.
     one, outside, width = n_states, n_states + 1, n_states + 2
-    source, target, _, first_factor, second_factor = table._indices.T.copy()
+    source, target, rate, first_factor, second_factor = table._indices.T.copy()
     source[source < 0] = target[target < 0] = outside
     second_factor[second_factor < 0] = one
-    rate = np.array([rate_order.index(flow.rate) for flow in table.flows])
     weight, reach = np.array(_TABLEAUX[method]).T.copy()
     n_stages = len(weight)
     stage_floats, day_floats = width * (n_stages + 1), width * MAX_STEPS_PER_DAY
 
     @inner
-    def take_stage(s: int, y: Any, stages: Any, today: Any, moved: Any, h: float) -> None:
+    def take_stage(
+        s: int, y: Floats, stages: Floats, today: Floats, moved: Floats, h: float
+    ) -> None:
         here, ahead = s * width, (s + 1) * width
         for c in range(width):
             stages[ahead + c] = y[c]
@@ -82,7 +77,7 @@ def _integrator(table: FlowTable, method: str, rate_order: tuple[str, ...]) -> E
             stages[ahead + target[f]] += h * reach[s] * size
 
     @inner
-    def take_step(y: Any, stages: Any, today: Any, moved: Any, h: float) -> None:
+    def take_step(y: Floats, stages: Floats, today: Floats, moved: Floats, h: float) -> None:
         for c in range(width):
             stages[c] = y[c]
         for f in range(n_flows):
@@ -98,7 +93,13 @@ def _integrator(table: FlowTable, method: str, rate_order: tuple[str, ...]) -> E
 
     @inner
     def reverse_stage(
-        s: int, stages: Any, today: Any, moved_bar: Any, ahead_bar: Any, today_bar: Any, h: float
+        s: int,
+        stages: Floats,
+        today: Floats,
+        moved_bar: Floats,
+        ahead_bar: Floats,
+        today_bar: Floats,
+        h: float,
     ) -> None:
         """Turn `ahead_bar` from the gradient at stage s + 1 into the gradient at stage s."""
         here_bar = stack(width)
@@ -115,16 +116,18 @@ def _integrator(table: FlowTable, method: str, rate_order: tuple[str, ...]) -> E
             ahead_bar[c] = here_bar[c]
 
     @inner
-    def add_states(total: Any, part: Any) -> None:
+    def add_states(total: Floats, part: Floats) -> None:
         for c in range(n_states):
             total[c] += part[c]
 
     @inner
-    def load(into: Any, array: Any, offset: int, count: int) -> None:
+    def load(into: Floats, array: Floats, offset: int, count: int) -> None:
         for i in range(count):
             into[i] = array[offset + i]
 
-    def forward(rates: Any, states: Any, flows: Any, first: int, last: int, steps: int) -> float:
+    def forward(
+        rates: Floats, states: Floats, flows: Floats, first: int, last: int, steps: int
+    ) -> float:
         y, stages, today = stack(width), stack(stage_floats), stack(n_rates)
         moved, total = stack(n_flows), stack(n_flows)
         load(y, states, first * n_states, n_states)
@@ -144,11 +147,11 @@ def _integrator(table: FlowTable, method: str, rate_order: tuple[str, ...]) -> E
         return 0.0
 
     def backward(
-        rates: Any,
-        states: Any,
-        rates_bar: Any,
-        states_bar: Any,
-        flows_bar: Any,
+        rates: Floats,
+        states: Floats,
+        rates_bar: Floats,
+        states_bar: Floats,
+        flows_bar: Floats,
         first: int,
         last: int,
         steps: int,
@@ -198,7 +201,6 @@ def _integrator(table: FlowTable, method: str, rate_order: tuple[str, ...]) -> E
     return {
         "forward": Callback(forward, (DOUBLES,) * 3 + (int,) * 3),
         "backward": Callback(backward, (DOUBLES,) * 5 + (int,) * 3),
-        "each_draw": EntryPoint(_each_draw, (int, MATRIX, Array(np.float64, 3), MATRIX, int)),
     }
 
 
@@ -241,28 +243,6 @@ def pull_back(
     arrays = (rates, states, rates_bar, states_bar, flows_bar)
     _run(kernel_for(table, method)["backward"], arrays, steps_per_day)
     return states_bar[0], rates_bar
-
-
-def advance_one_day(
-    kernel: Library, states: np.ndarray, rates: np.ndarray, n_flows: int, steps_per_day: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Advance many epidemics: states (draw, compartment) under rates (draw, rate).
-
-    Returns their next states and the day's flows, shape (draw, flow).
-    """
-    pairs, flows = np.stack([states, states], axis=1), np.empty((len(states), n_flows))
-    rates = np.ascontiguousarray(rates, dtype=float)
-    kernel["each_draw"](
-        kernel["forward"].address, rates, np.ascontiguousarray(pairs), flows, steps_per_day
-    )
-    return pairs[:, 1], flows
-
-
-def _each_draw(address: int, rates: Any, pairs: Any, flows: Any, steps: int) -> None:
-    for i in range(len(rates)):
-        call(
-            address, (rates[i].ctypes.data, pairs[i].ctypes.data, flows[i].ctypes.data, 0, 1, steps)
-        )
 
 
 def _check_shapes(table: FlowTable, initial: tuple[int, ...], rates: tuple[int, ...]) -> None:

@@ -7,15 +7,23 @@ import numpy as np
 
 from sirbayes.data._series import DAY
 from sirbayes.fits._recent_reports import Caution, recent_report_cautions
-from sirbayes.inference._posterior import Posterior
-from sirbayes.model._design import MOST_BETA_PER_STEP, Design
-from sirbayes.model._priors import Distribution, centre
+from sirbayes.inference._posterior import PREDICTING, Posterior
+from sirbayes.model._design import Design
+from sirbayes.model._priors import centre
 
 _UNLEARNED = 0.85  # posterior sd over prior sd
 _NEAR_ZERO_R = 0.2
 _MOST_LAPLACE_DAYS = 730
 _MOST_LAPLACE_STEP = 1.0  # in log beta
-_TUNING = ("_noise", "step_sd", "step_factor", "trend_sd", "_drift", "initial_infected")
+_TUNING = (
+    "_noise",
+    "step_sd",
+    "step_factor",
+    "trend_sd",
+    "_drift",
+    "_drift_sd",
+    "initial_infected",
+)
 
 
 def cautions(posterior: Posterior) -> list[dict[str, str]]:
@@ -44,13 +52,19 @@ def _not_converged(posterior: Posterior) -> Iterator[Caution]:
 
 def _misfit(posterior: Posterior) -> Iterator[Caution]:
     """A model that cannot follow the data calls the gap noise, and its bands stay narrow."""
-    design, stream = posterior.design, posterior.design.leading_stream
+    design, stream = posterior.design, posterior.design.leading_signal
     reports = design.reports[stream]
     if design.walks or len(reports.value) < 21:
         return
-    mean = np.median(posterior.report_means(stream, slice(None, None, 10)), axis=0)
-    residual = np.sqrt(reports.value + 0.375) - np.sqrt(mean + 0.375)
-    residual /= np.sqrt(1 + mean / np.median(posterior.size(stream, reports.days), axis=0))
+    rows = slice(None, None, 10)
+    replicas = np.sqrt(
+        posterior.replicas(stream, rows, posterior.rng(PREDICTING, 7))
+        + 0.375 * (reports.kind in ("count", "occupancy"))
+    )
+    residual = np.sqrt(
+        reports.value + 0.375 * (reports.kind in ("count", "occupancy"))
+    ) - replicas.mean(axis=0)
+    residual /= np.maximum(replicas.std(axis=0), 0.1 * replicas.std(axis=0).max())
     persistence = np.corrcoef(residual[:-2], residual[2:])[0, 1]
     if persistence > 0.5:
         text = (
@@ -62,8 +76,8 @@ def _misfit(posterior: Posterior) -> Iterator[Caution]:
 
 
 def _unseen_change(design: Design) -> Iterator[Caution]:
-    points, stream = design.spec.transmission.change_points, design.leading_stream
-    delay = round(centre(design.reporting(stream).delay.mean)) * DAY
+    points, stream = getattr(design.spec.transmission, "change_points", None), design.leading_signal
+    delay = round(centre(design.observation(stream).delay.mean)) * DAY
     unseen_from = design.reports[stream].date[-1] - delay
     if isinstance(points, list) and np.datetime64(max(points)) > unseen_from:
         text = f"The change of {max(points)} is too recent to show: its size is only its prior."
@@ -72,7 +86,7 @@ def _unseen_change(design: Design) -> Iterator[Caution]:
 
 def _sudden_fall(posterior: Posterior) -> Iterator[Caution]:
     """Counts cannot fall faster than people recover, so a faster fall pins beta near zero."""
-    design, period = posterior.design, centre(posterior.design.spec.dynamics.infectious_period)
+    design, period = posterior.design, posterior.design.spec.dynamics.infectious_days
     r = np.median(posterior.path("beta")[::10], axis=0) * period
     r[np.median(posterior.path("infectious")[::10], axis=0) < 100] = np.inf
     if r.min() < _NEAR_ZERO_R:
@@ -90,7 +104,7 @@ def _rough_approximation(posterior: Posterior) -> Iterator[Caution]:
     if posterior.diagnostics.method != "laplace" or not design.walks:
         return
     steps = np.abs(np.median(np.diff(posterior.draws("log_beta"), axis=1), axis=0))
-    if design.heavy_tailed and steps.max(initial=0) > _MOST_LAPLACE_STEP:
+    if "heavy_steps" in posterior.graph and steps.max(initial=0) > _MOST_LAPLACE_STEP:
         # The jump may belong to any of a few weeks, and Laplace sees only one of those peaks.
         date = design.date_of(design.levels.days.clip(design.lead_in)[steps.argmax() + 1])
         where = f"around abrupt changes, such as the one near {date}"
@@ -105,7 +119,7 @@ def _rough_approximation(posterior: Posterior) -> Iterator[Caution]:
 def _step_too_large(posterior: Posterior) -> Iterator[Caution]:
     steps = posterior.design.steps_per_day
     fastest = np.median(posterior.path("beta")[::10], axis=0).max()
-    if fastest > MOST_BETA_PER_STEP * steps / 2:
+    if fastest > posterior.design.spec.dynamics.most_beta(posterior.design) / 2:
         text = (
             f"Beta reaches {fastest:.2g} a day, too fast for {steps} integration "
             "step(s) a day, so Rt may be off. Raise dynamics.steps_per_day, and check the periods."
@@ -126,9 +140,11 @@ def _much_immunity(posterior: Posterior) -> Iterator[Caution]:
 def _prior_only(posterior: Posterior) -> Iterator[Caution]:
     """The scientific parameters whose posterior is about as wide as their prior."""
     design = posterior.design
-    for name, prior in design.scalars.items():
-        if not isinstance(prior, Distribution) or name.endswith(_TUNING):
+    for name, prior in posterior.graph.priors.items():
+        if name.endswith(_TUNING):
             continue
+        if name.startswith("generation_time") and design.spec.disease:
+            continue  # a preset's uncertainty is meant to be carried through, not learned
         if name == "initial_fatality" and len(design.reports) > 1:
             continue
         draws = posterior.draws(name)

@@ -3,7 +3,7 @@
 import io
 import json
 import os
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sirbayes.data._reports import DataNote
-from sirbayes.data._series import Counts, Series
+from sirbayes.data._series import Counts, Series, SignalKind
 from sirbayes.errors import DataError
-from sirbayes.fits._groups import groups_of
+from sirbayes.fits._groups import groups_of, predictive_groups
+from sirbayes.fits._own_model import graph_from, stored_form
 from sirbayes.inference._diagnostics import Diagnostics
 from sirbayes.inference._posterior import Posterior
-from sirbayes.model._design import STREAMS, Design
-from sirbayes.model._spec import load_spec
+from sirbayes.model._design import Design
+from sirbayes.model._spec import parts_of
 from sirbayes.storage._formats import json_ready
 from sirbayes.storage._netcdf import netcdf_bytes, seal_is_broken
 from sirbayes.storage._output import atomic_file
@@ -25,7 +26,7 @@ from sirbayes.storage._output import atomic_file
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT = 1
+FORMAT = 2
 
 _DECISIONS = (
     "lead_in",
@@ -35,13 +36,16 @@ _DECISIONS = (
     "initial_spread",
     "weekday_knots",
     "least_fatality",
+    "ascertainments",
+    "depletes",
 )
 
 
 def to_tree(posterior: Posterior) -> "xr.DataTree":
     import xarray as xr
 
-    groups = {name: xr.Dataset(*group) for name, group in groups_of(posterior, False).items()}
+    found = groups_of(posterior, False) | predictive_groups(posterior)
+    groups = {name: xr.Dataset(*group) for name, group in found.items()}
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=_attributes(posterior)), **groups})
 
 
@@ -60,6 +64,8 @@ def _description(posterior: Posterior) -> dict[str, Any]:
         "series": {
             key: getattr(series, key) for key in ("locality", "population", "group", "reading")
         },
+        "kinds": {name: counts.kind for name, counts in series.counts.items()},
+        "fitted": list(design.reports),
         "since": series.start,
         "seed": posterior.seed,
         "diagnostics": asdict(posterior.diagnostics),
@@ -83,6 +89,10 @@ def write_fit(posterior: Posterior, path: str | os.PathLike[str], compact: bool)
 
 
 def fit_bytes(posterior: Posterior, compact: bool) -> bytes:
+    own = {}
+    if posterior.is_own:
+        own["model"], stand_ins = stored_form(posterior)
+        posterior = replace(posterior, parameters=posterior.parameters | stand_ins)
     # Fletcher-32 guards the draws for readers that know nothing of the seal.
     squeezed = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if compact else {}
     storage = {
@@ -90,7 +100,7 @@ def fit_bytes(posterior: Posterior, compact: bool) -> bytes:
         for name, values in posterior.parameters.items()
         if values.ndim > 2
     }
-    return netcdf_bytes(_attributes(posterior), groups_of(posterior, compact), storage)
+    return netcdf_bytes(_attributes(posterior) | own, groups_of(posterior, compact), storage)
 
 
 def read_fit(path: str | os.PathLike[str]) -> Posterior:
@@ -128,23 +138,32 @@ def read_fit(path: str | os.PathLike[str]) -> Posterior:
         ) from None
 
 
-def _from_tree(tree: Any) -> Posterior:
+def _from_tree(tree: "xr.DataTree") -> Posterior:
     stored = json.loads(tree.attrs["fit"])
 
-    def counts(group: str) -> dict[str, Any]:
-        node = tree[group]
+    spec = parts_of(json.loads(tree.attrs["spec"]), "Its model")
+    # Format 1 had only these signals, and none of the later decisions.
+    kinds = stored.get("kinds", {"cases": "count", "deaths": "count", "active": "occupancy"})
+    fitted = stored.get("fitted", kinds)
+
+    def counts(group: str, kinds: dict[str, SignalKind]) -> dict[str, Counts]:
+        found = {str(key): array.values for key, array in tree[group].variables.items()}
         return {
-            name: Counts(*(node[key].values for key in (f"{name}_date", f"{name}_days", name)))
-            for name in STREAMS
-            if name in node
+            name: Counts(
+                *(found[key] for key in (f"{name}_date", f"{name}_days", name)),
+                kind=kind,
+                upper=found.get(f"{name}_upper"),
+                size=found.get(f"{name}_size"),
+            )
+            for name, kind in kinds.items()
+            if name in found
         }
 
+    series = Series.of(counts=counts("constant_data", kinds), **stored["series"])
     design = Design(
-        series=Series(
-            **stored["series"], **counts("constant_data"), _since=np.datetime64(stored["since"])
-        ),
-        spec=load_spec(json.loads(tree.attrs["spec"])),
-        reports=counts("observed_data"),
+        series=replace(series, _since=np.datetime64(stored["since"])),
+        spec=spec,
+        reports=counts("observed_data", {name: spec.signals[name].kind for name in fitted}),
         start=np.datetime64(stored["start"]),
         end=np.datetime64(stored["end"]),
         pool_steps=stored["pool_steps"] and tuple(stored["pool_steps"]),
@@ -154,13 +173,15 @@ def _from_tree(tree: Any) -> Posterior:
         chance_sd=stored["chance_sd"] and np.array(stored["chance_sd"]),
         notes=tuple(DataNote(**n | {"date": np.datetime64(n["date"])}) for n in stored["notes"]),
         cautions=tuple((kind, text) for kind, text in stored["cautions"]),
-        **{key: stored[key] for key in _DECISIONS},
+        **{key: stored[key] for key in _DECISIONS if key in stored},
     )
     statistics = tree["sample_stats"].data_vars if "sample_stats" in tree else {}
     return Posterior(
-        design,
-        {name: tree["posterior"][name].values for name in stored["parameters"]},
-        stored["seed"],
-        Diagnostics(**stored["diagnostics"]),
-        {str(name): values.values.astype(float) for name, values in statistics.items()},
+        design=design,
+        parameters={name: tree["posterior"][name].values for name in stored["parameters"]},
+        seed=stored["seed"],
+        diagnostics=Diagnostics(**stored["diagnostics"]),
+        statistics={str(name): values.values.astype(float) for name, values in statistics.items()},
+        known_graph=graph_from(tree.attrs["model"]) if "model" in tree.attrs else None,
+        is_own="model" in tree.attrs,
     )

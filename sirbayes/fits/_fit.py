@@ -17,8 +17,7 @@ from sirbayes.forecasting._outlook import Outlook
 from sirbayes.forecasting._scenario_file import ScenariosLike, load_scenarios
 from sirbayes.inference._bands import band_table
 from sirbayes.inference._diagnostics import Diagnostics
-from sirbayes.inference._posterior import PREDICTING, Posterior, negative_binomial
-from sirbayes.model._design import STREAMS
+from sirbayes.inference._posterior import PREDICTING, Posterior, stream_of
 from sirbayes.model._priors import centre
 
 if TYPE_CHECKING:
@@ -85,7 +84,7 @@ class Fit:
         """Return a daily variable's draws, shape (draw, date).
 
         `rt`, `beta` (1/day), `infections` (persons a day) and `fatality` are dated by when they
-        happen. A fitted series (`cases`, `deaths`, `active`) is predictive: dated by report, with
+        happen. A fitted signal, such as `cases`, is predictive: dated by report, with
         noise, and at most 2,000 draws. If `active` was not fitted it is the number infectious.
         """
         posterior = self._posterior
@@ -97,11 +96,11 @@ class Fit:
         if variable not in self._design.reports:
             return posterior.path({"active": "infectious"}.get(variable, variable)).copy()
         rows = slice(None, None, -(-posterior.n_draws // _MOST_PREDICTIVE_DRAWS))
-        return negative_binomial(
-            posterior.path(f"expected_{variable}")[rows],
-            posterior.size(variable, np.ones(1))[rows],
-            posterior.rng(PREDICTING, STREAMS.index(variable)),
-        ).astype(np.float32)
+        expected, rng = (
+            posterior.path(f"expected_{variable}"),
+            posterior.rng(PREDICTING, stream_of(variable)),
+        )
+        return posterior.predict(variable, expected[rows], rows, rng).astype(np.float32)
 
     def estimates(self, *variables: str) -> pd.DataFrame:
         """Return daily bands, by default of every variable: the table in `estimates.csv`."""
@@ -120,12 +119,13 @@ class Fit:
     def classical(self) -> pd.DataFrame:
         """Return classical estimates of `rt` and `beta` on the same periods, dated by report."""
         dynamics = self._design.spec.dynamics
+        infectious, latent = dynamics.as_compartments
         table = classical_estimates(
             self.data,
-            centre(dynamics.infectious_period),
-            latent_period=centre(dynamics.latent_period) * self._design.has_latency,
+            infectious,
+            latent_period=latent,
             birth_rate=centre(dynamics.birth_rate),
-            death_rate=centre(dynamics.death_rate),
+            death_rate=centre(getattr(dynamics, "death_rate", 0.0)),
         )
         table.insert(0, "locality", self.locality)
         return table
@@ -149,7 +149,7 @@ class Fit:
 
     @cached_property
     def trace(self) -> "xr.DataTree":
-        """The posterior, sampler statistics, data and pointwise log-likelihood, for ArviZ."""
+        """The posterior, prior, predictions, data and pointwise log-likelihood, for ArviZ."""
         from sirbayes.fits._file import to_tree
 
         return to_tree(self._posterior)

@@ -1,26 +1,35 @@
 """`sirbayes.fit`: check the request, then infer."""
 
+import sys
 import warnings
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
-from sirbayes.data import Series
-from sirbayes.errors import SirbayesWarning
+import numpy as np
+
+from sirbayes.data import Series, read
+from sirbayes.errors import ModelError, SirbayesWarning
 from sirbayes.fits._options import FitOptions
 from sirbayes.model._covariates import CovariatesLike
+from sirbayes.model._design import Design
+from sirbayes.model._graph import scope_of
 from sirbayes.model._prepare import design_for
 from sirbayes.model._spec import ModelLike
 
 if TYPE_CHECKING:
+    from pymc import Model
+
     from sirbayes.fits._fit import Fit
 
 
 def fit(
     data: Series,
-    model: ModelLike = "sirm",
+    model: "ModelLike | Model" = "sirm",
     *,
-    settings: Mapping[str, Any] | None = None,
+    settings: Mapping[str, object] | None = None,
     covariates: CovariatesLike | None = None,
+    disease: str | None = None,
+    beta: Callable[[np.ndarray], object] | None = None,
     method: Literal["nuts", "laplace"] = "nuts",
     draws: int = 1000,
     seed: int | None = None,
@@ -33,12 +42,19 @@ def fit(
     ----------
     data : Series
         From `sirbayes.read`. A path or DataFrame with one locality is read for you.
-    model : str, path or mapping
-        A ready-made name, a model file, or a model file's content.
+    model : str, path, mapping, Epidemic or pymc.Model
+        A ready-made name, a model file, a model file's content, or the same as parts. Or what
+        `build_model` made of the same data, with any terms that you have added.
     settings : mapping, optional
         Changes to the model by dotted key, such as `{"cases.delay.mean": 4}`.
     covariates : path or DataFrame, optional
         A `date` column and columns of numbers that may move transmission.
+    disease : str, optional
+        A preset of a disease's timing, such as "influenza". `model` and `settings` overrule it.
+    beta : callable, optional
+        Your own prior for transmission. It is called inside the PyMC model with every modelled
+        date, lead-in included, and returns beta on those dates in 1/day, shape (day,). It is called
+        once more, with later dates too, to see whether forecasts can follow it.
     method : {"nuts", "laplace"}
     draws : int
         For each of NUTS's four chains, or in all for Laplace.
@@ -54,9 +70,31 @@ def fit(
     SirbayesWarning
         If the fit did not converge, or a result rests on less than it seems to.
     """
-    design = design_for(data, model, settings, covariates)
+    own_model = None
+    if "pymc" in sys.modules and isinstance(model, sys.modules["pymc"].Model):
+        own_model = model
+        design = _design_of(
+            model, data, settings=settings, covariates=covariates, disease=disease, beta=beta
+        )
+    else:
+        design = design_for(data, model, settings, covariates, beta, disease)
     options = FitOptions.checked(design.spec, None, method, draws, seed)
-    (result,) = options.fit([design], cores, progress)
+    (result,) = options.fit([design], cores, progress, own_model)
     for message in result.warnings:
         warnings.warn(message, SirbayesWarning, stacklevel=2)
     return result
+
+
+def _design_of(model: "Model", data: Series, **unusable: object) -> Design:
+    if given := [name for name, value in unusable.items() if value is not None]:
+        raise ModelError(f"This PyMC model is already built. Pass `{given[0]}` to `build_model`.")
+    design, series = scope_of(model).design, data if isinstance(data, Series) else read(data)
+    built_on = design.series
+    if series.population != built_on.population or not series.to_frame().equals(
+        built_on.to_frame()
+    ):
+        raise ModelError(
+            f"This PyMC model was built for other data, {built_on!r}. Pass the same data to `fit` "
+            "as to `build_model`."
+        )
+    return design

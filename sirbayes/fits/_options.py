@@ -13,19 +13,21 @@ from sirbayes.data import Series
 from sirbayes.errors import ModelError
 from sirbayes.inference._diagnostics import Method
 from sirbayes.model._design import Design
+from sirbayes.model._epidemic import Epidemic
 from sirbayes.model._prepare import prepare
-from sirbayes.model._spec import ModelSpec
 
 if TYPE_CHECKING:
+    from pymc import Model
+
     from sirbayes.fits._fit import Fit
     from sirbayes.storage._checkpoints import Checkpoints
 
-_PACKAGES = ("sirbayes", "numpy", "scipy", "numba", "pandas", "xarray")
+_PACKAGES = ("sirbayes", "numpy", "scipy", "numba", "pymc", "pandas", "xarray")
 
 
 @dataclass(frozen=True, eq=False)
 class FitOptions:
-    spec: ModelSpec
+    spec: Epidemic
     covariates: pd.DataFrame | None
     method: Method
     draws: int
@@ -35,7 +37,7 @@ class FitOptions:
     @classmethod
     def checked(
         cls,
-        spec: ModelSpec,
+        spec: Epidemic,
         covariates: pd.DataFrame | None,
         method: Method,
         draws: int,
@@ -54,11 +56,15 @@ class FitOptions:
         seed = checkpoints.seed(self.seed, was_given=self.seed_is_settled)
         return replace(self, seed=seed, seed_is_settled=True)
 
-    def design(self, series: Series) -> Design:
-        return prepare(series, self.spec, self.covariates)
+    def design(self, series: Series, *, alone: bool = True) -> Design:
+        return prepare(series, self.spec, self.covariates, alone=alone)
 
     def fit(
-        self, designs: Sequence[Design], cores: int | None = None, progress: Progress | None = None
+        self,
+        designs: Sequence[Design],
+        cores: int | None = None,
+        progress: Progress | None = None,
+        own_model: "Model | None" = None,
     ) -> "list[Fit]":
         """Fit one design, or several pooled ones jointly."""
         # Only now: bad input is refused first, and a process that hands out tasks needs no Numba.
@@ -66,7 +72,13 @@ class FitOptions:
         from sirbayes.inference._infer import infer
 
         posteriors = infer(
-            designs, self.method, self.seed, draws=self.draws, cores=cores, progress=progress
+            designs,
+            self.method,
+            self.seed,
+            draws=self.draws,
+            cores=cores,
+            progress=progress,
+            own_model=own_model,
         )
         return [Fit(posterior) for posterior in posteriors]
 

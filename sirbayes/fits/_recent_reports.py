@@ -7,7 +7,6 @@ import numpy as np
 
 from sirbayes.data._series import DAY
 from sirbayes.model._design import Design
-from sirbayes.model._priors import centre
 
 type Caution = tuple[str, str]  # a kind and a sentence
 
@@ -20,12 +19,12 @@ def recent_report_cautions(design: Design) -> Iterator[Caution]:
 
 
 def _few_counts(design: Design) -> Iterator[Caution]:
-    stream, reports = design.leading_stream, design.reports[design.leading_stream]
+    stream, reports = design.leading_signal, design.reports[design.leading_signal]
     recent = float(reports.value[reports.date > design.end - 28 * DAY].sum())
-    if stream == "active" and len(reports.date) > len(design.dates) / 2:
+    if reports.kind == "occupancy" and len(reports.date) > len(design.dates) / 2:
         # Prevalence counts each person on every day of their illness.
-        recent /= centre(design.spec.dynamics.infectious_period)
-    if recent < _FEW_COUNTS:
+        recent /= design.observation(stream).gain(design)
+    if recent < _FEW_COUNTS and reports.kind in ("count", "occupancy"):
         text = (
             f"Only {recent:.0f} {stream} inform the last four weeks, so the "
             "latest Rt and the forecast rest mostly on the prior and on earlier weeks."
@@ -34,23 +33,23 @@ def _few_counts(design: Design) -> Iterator[Caution]:
 
 
 def _dump(design: Design) -> Iterator[Caution]:
-    stream = design.leading_stream
+    stream = design.leading_signal
     dumps = [
         n for n in design.notes if (n.series, n.kind, n.action) == (stream, "dump", "left-out")
     ]
     if dumps and dumps[-1].date > design.end - 7 * DAY:
         text = (
             f"The {dumps[-1].value:,.0f} {stream} of {dumps[-1].date} were left out as a backlog. "
-            f"If that rise is real, the latest Rt is too low: set {stream}.repair = false."
+            f"If that rise is real, the latest Rt is too low: set {design.spec.key_of(stream, 'repair')} = false."
         )
         yield "recent-dump", text
 
 
 def _dip(design: Design) -> Iterator[Caution]:
     """A fall in the latest week's cases that no drop in transmission explains."""
-    if "cases" not in design.reports or "reporting_delay" in design.delays("cases"):
+    if "cases" not in design.reports or design.observation("cases").reporting_delay.mean != 0:
         return
-    reports, period = design.reports["cases"], centre(design.spec.dynamics.infectious_period)
+    reports, period = design.reports["cases"], design.spec.dynamics.infectious_days
     weeks_ago = (reports.date[-1] - reports.date) // (7 * DAY)
     counts, days = (np.bincount(weeks_ago, part, 2)[:2] for part in (reports.value, reports.days))
     if not days.all():
@@ -68,23 +67,23 @@ def _dip(design: Design) -> Iterator[Caution]:
 
 
 def _outage(design: Design) -> Iterator[Caution]:
-    stream = design.leading_stream
+    stream = design.leading_signal
     ends = [note.date for note in design.notes if (note.series, note.kind) == (stream, "outage")]
     if ends and ends[-1] > design.end - 21 * DAY:
         text = (
             f"Reports of {stream} all but stopped until {ends[-1]}. Those since may hold a "
             "backlog, so the latest Rt may be too high or too low. If the lull was real, set "
-            f"{stream}.repair = false."
+            f"{design.spec.key_of(stream, 'repair')} = false."
         )
         yield "recent-outage", text
 
 
 def _overdue(design: Design) -> Iterator[Caution]:
-    stream, reports = design.leading_stream, design.reports[design.leading_stream]
+    stream, reports = design.leading_signal, design.reports[design.leading_signal]
     if (design.end - reports.date[-1]) // DAY > 6 + np.median(reports.days[-9:]):
         text = (
             f"There is no usable report of {stream} after {reports.date[-1]}, so "
             "Rt since then is mostly carried forward. If the zeros since are real, set "
-            f"{stream}.repair = false."
+            f"{design.spec.key_of(stream, 'repair')} = false."
         )
         yield "reports-overdue", text

@@ -9,10 +9,12 @@ import numpy as np
 from sirbayes._text import chance_text
 from sirbayes.data._series import DAY
 from sirbayes.fits._doubts import DOUBTS, doubt
+from sirbayes.fits._own_model import STORED
+from sirbayes.fits._scale import outbreak_size, timing, uninformed
 from sirbayes.inference._bands import quantiles, summary_of
-from sirbayes.inference._posterior import PREDICTING, Posterior, negative_binomial
-from sirbayes.model._delays import delay_length, lag_weights
+from sirbayes.inference._posterior import PREDICTING, Posterior
 from sirbayes.model._design import Design
+from sirbayes.model._observation import is_censored
 from sirbayes.model._priors import centre
 from sirbayes.storage._formats import json_ready
 
@@ -32,6 +34,14 @@ def summarise(posterior: Posterior, cautions: list[dict[str, str]]) -> dict[str,
             "group": design.series.group,
             "reading": design.series.reading,
             "series": list(design.reports),
+            "signal_kinds": {name: reports.kind for name, reports in design.reports.items()},
+            "censored": [
+                name for name, reports in design.reports.items() if is_censored(reports).any()
+            ],
+            "timing": timing(design),
+            "step_days": getattr(design.spec.transmission, "step_days", None),
+            "uninformed": uninformed(posterior),
+            **outbreak_size(posterior),
             "current": {
                 "date": design.end,
                 "rt": summary_of(rt),
@@ -45,7 +55,7 @@ def summarise(posterior: Posterior, cautions: list[dict[str, str]]) -> dict[str,
             "parameters": {
                 name: summary_of(posterior.draws(name))
                 for name, values in posterior.parameters.items()
-                if values.ndim == 2 and not name.startswith(("effect_", "change_share_"))
+                if values.ndim == 2 and not name.startswith(("effect_", "change_share_", STORED))
             },
             "effects": _effects(posterior),
             "change_points": _change_points(posterior),
@@ -59,14 +69,12 @@ def provisional_from(design: Design) -> np.datetime64:
     """The first day whose infections are not yet nine tenths reported in any series."""
     informed = []
     for stream, reports in design.reports.items():
-        wait = 0.0
-        for delay in design.delays(stream).values():
-            weights = lag_weights(centre(delay.mean), centre(delay.sd), delay_length(delay))
-            wait += np.count_nonzero(weights.cumsum() < 0.9)
-        dynamics = design.spec.dynamics
-        wait += centre(dynamics.infectious_period) * (stream == "deaths")
-        wait += centre(dynamics.latent_period) * (design.has_latency and stream != "cases")
-        informed.append(reports.date[-1] - round(wait) * DAY)
+        part, dynamics = design.observation(stream), design.spec.dynamics
+        delays = (part.delay, part.reporting_delay)
+        wait = sum(np.count_nonzero(delay.typical_weights.cumsum() < 0.9) for delay in delays)
+        informed.append(
+            reports.date[-1] - round(wait + part.lag_days(dynamics) - centre(part.delay.mean)) * DAY
+        )
     return max(*informed, design.start - DAY) + DAY
 
 
@@ -76,11 +84,7 @@ def _coverage(posterior: Posterior, stream: str) -> dict[str, float]:
         posterior.design.reports[stream],
         slice(None, None, 1 + posterior.n_draws // 400),
     )
-    replicas = negative_binomial(
-        posterior.report_means(stream, rows),
-        posterior.size(stream, reports.days)[rows],
-        posterior.rng(PREDICTING, 3),
-    )
+    replicas = posterior.replicas(stream, rows, posterior.rng(PREDICTING, 3))
     low, quarter, three_quarters, high = quantiles(replicas, [0.05, 0.25, 0.75, 0.95]).T
     return {
         "50": round(
@@ -101,9 +105,10 @@ def _effects(posterior: Posterior) -> dict[str, Any]:
 def _change_points(posterior: Posterior) -> list[dict[str, Any]]:
     """Each change's date, and the factor by which it multiplied beta."""
     design = posterior.design
-    if design.walks:
+    if design.spec.transmission.kind != "piecewise":
         return []
-    factors, days = np.exp(np.diff(posterior.draws("log_beta"), axis=1)), posterior.change_days
+    factors = np.exp(np.diff(posterior.draws("log_beta"), axis=1))
+    days = posterior.draws("piece_days")[:, 1:]
     return [
         {
             "date": {
@@ -133,6 +138,14 @@ def describe(locality: str, summary: dict[str, Any]) -> str:
             f"  Infections since {summary['provisional_from']} are not all reported yet, "
             "so Rt from then on leans on earlier days."
         )
+    for first, last in summary.get("uninformed", ()):
+        lines.append(
+            f"  Almost nobody is infected from {first} to {last}, so the data say nothing of Rt then."
+        )
+    if summary.get("r0"):
+        lines.append(f"  R0: {_interval(summary['r0'])}")
+    if summary.get("attack_rate"):
+        lines.append(f"  Share of people infected: {_interval(summary['attack_rate'], '.1%')}")
     for name, factor in summary["effects"].items():
         lines.append(f"  One more unit of {name} multiplies beta by {_interval(factor, '.3g')}")
     for change in summary["change_points"]:
@@ -140,6 +153,8 @@ def describe(locality: str, summary: dict[str, Any]) -> str:
         window = f" ({date['q05']} to {date['q95']})" * (date["q05"] != date["q95"])
         factor = _interval(change["beta_factor"])
         lines.append(f"  On {date['q50']}{window} beta was multiplied by {factor}")
+    if "timing" in summary:
+        lines.append(f"  {summary['timing']}")
     if summary["data_notes"]:
         kinds = [note["kind"] for note in summary["data_notes"]]
         counted = ", ".join(f"{kind} {kinds.count(kind)}" for kind in sorted(set(kinds)))

@@ -7,7 +7,8 @@ own end. The constants were chosen on weekly COVID-19 counts; docs/forecasts.md 
 import numpy as np
 
 from sirbayes.inference._posterior import FORECASTING, Posterior
-from sirbayes.model._design import STUDENT_DEGREES, chance_sd
+from sirbayes.model._priors import STUDENT_DEGREES
+from sirbayes.model._random_walk import RandomWalk, chance_sd
 
 _FADE = 0.27  # share of log Rt lost in a week, when it is small
 _FADE_OF_EXTREMES = 0.7  # further share, for each unit of |log Rt|
@@ -28,13 +29,15 @@ class Drift:
 
     def __init__(self, posterior: Posterior, rows: np.ndarray, days: int) -> None:
         design, paths = posterior.design, posterior.paths
-        self._fades = design.walks and design.spec.forecast.transmission == "fading"
+        self._formula, walk = _formula(posterior, rows, days), design.spec.transmission
+        moves = design.walks or (walk.kind == "own" and self._formula is None)
+        self._fades = moves and design.spec.forecast.transmission == "fading"
         self._dilutes = self._fades and len(design.fatality_knots) > 1
-        self._offspring_variance = design.spec.transmission.offspring_variance * design.walks
+        self._offspring_variance = walk.offspring_variance if isinstance(walk, RandomWalk) else 0
         self._beta = paths["beta"][rows, -1].astype(float)
         self._fatality = paths["fatality"][rows, -1].astype(float)
         self._log_rt = np.log(paths["rt"][rows, -1].astype(float).clip(1e-6))
-        self._susceptible = posterior.final_state[rows, 0].clip(1e-9)
+        self._susceptible = posterior.final["susceptible"][rows].clip(1e-9)
         self._recent_infectious = paths["infectious"][rows, -_UNSEEN_DAYS - 1 :].astype(float)
 
         shape, self._days_past = (days // 7 + 3, len(rows)), self._recent_infectious.shape[1] - 1
@@ -57,6 +60,8 @@ class Drift:
 
     @property
     def assumptions(self) -> list[str]:
+        if not self._fades and self._formula is not None:
+            return ["Beta follows its fitted formula, and fatality keeps its last value."]
         if not self._fades:
             return ["Beta and fatality keep their last values; only immunity changes Rt."]
         return [
@@ -69,7 +74,7 @@ class Drift:
     def beta(self, day: int, critical: np.ndarray, susceptible: np.ndarray) -> np.ndarray:
         """`critical` is the beta at which Rt would be 1; all are of shape (draw,)."""
         if not self._fades:
-            return self._beta
+            return self._beta if self._formula is None else self._formula[:, day]
         log_rt = self._log_rt + self._depletion * np.log(susceptible / self._susceptible)
         fade = np.minimum(_FADE + _FADE_OF_EXTREMES * np.abs(log_rt), 3)
         fade *= np.where(log_rt < 0, susceptible.clip(max=1), 1)  # immunity does not fade
@@ -99,3 +104,18 @@ class Drift:
         surge = np.log((infectious.clip(0) + 10) / (self._recent_infectious[:, 0] + 10)).clip(-3, 3)
         dilution = surge * np.where(surge > 0, _DILUTION_UP, _DILUTION_DOWN)
         return np.exp(self._fatality_walk[day + self._days_past] - dilution)
+
+
+def _formula(posterior: Posterior, rows: np.ndarray, days: int) -> np.ndarray | None:
+    """Beta ahead, shape (draw, day), if the model has it as a function of the date."""
+    beta, transmission = posterior.paths["beta"], posterior.design.spec.transmission
+    if "own_beta" in posterior.graph:
+        (longer,) = posterior.evaluate(["own_beta"], precise=0)
+        # A formula that depends on how many dates it is given would change the past too.
+        is_same = np.allclose(longer[:, : beta.shape[1]], beta, rtol=1e-4)
+        ahead = longer[rows, beta.shape[1] : beta.shape[1] + days].astype(float)
+        return ahead.clip(0) if is_same and np.isfinite(ahead).all() else None
+    if "log_forcing" in posterior.graph and (transmission.seasonal or posterior.is_own):
+        forcing = posterior.ahead("log_forcing", days)[rows]
+        return beta[rows, -1:] * np.exp(forcing[:, 1:] - forcing[:, :1])
+    return None

@@ -1,4 +1,7 @@
-"""Carrying each posterior draw forward, under the baseline or under changed transmission."""
+"""Carrying each posterior draw forward, under the baseline or under changed transmission.
+
+The fitted graph itself is run, a day at a time, from the state in which each draw ends.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,13 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from sirbayes.data._series import DAY
-from sirbayes.dynamics._kernel import advance_one_day
+from sirbayes.errors import ModelError
 from sirbayes.forecasting._drift import Drift
-from sirbayes.forecasting._horizon import check_horizon
-from sirbayes.inference._density import layout as at
-from sirbayes.inference._packing import kernel_of
-from sirbayes.inference._posterior import FORECASTING, Posterior
-from sirbayes.model._delays import delay_length, lag_weights
+from sirbayes.inference._posterior import FORECASTING, Posterior, stream_of
+from sirbayes.model._horizon import check_horizon
+from sirbayes.tape._program import Function
 
 _LEAST_DRAWS = 2000
 _FASTEST_RATE = 30.0  # per day; the integrator takes one step a day for each unit
@@ -28,7 +29,7 @@ class Projection:
     """Draws of the days ahead; each array has shape (draw, date).
 
     `daily` has `rt`, `beta`, `infections` and `active`; `fatality` if deaths were fitted; and each
-    fitted series as it would be reported, in full. `expected` has those series before noise.
+    fitted signal as it would be reported, in full. `expected` has those signals before noise.
     """
 
     dates: np.ndarray
@@ -49,6 +50,14 @@ class Future:
         self.rows = np.arange(max(posterior.n_draws, _LEAST_DRAWS)) % posterior.n_draws
         self.dates = posterior.design.end + np.arange(1, days + 1) * DAY
         self._drift = Drift(posterior, self.rows, days)
+        self._parameters = posterior.values(self.rows)
+        self._sources = [f"source_{name}" for name in posterior.design.reports]
+        self._drivers = {
+            name: posterior.ahead(name, days)[self.rows, 1:]
+            for name in posterior.graph.drivers
+            if name != "fatality"
+        }
+        self._steppers: dict[int, Function] = {}
 
     @property
     def assumptions(self) -> list[str]:
@@ -73,82 +82,79 @@ class Future:
         return self._project(paths)
 
     def _project(self, paths: dict[str, np.ndarray]) -> Projection:
-        design = self.posterior.design
+        posterior = self.posterior
         daily = {name: paths[name] for name in ("rt", "beta", "infections")}
         daily["active"] = paths["infectious"]
-        if "deaths" in design.reports:
+        if "deaths" in posterior.design.reports:
             daily["fatality"] = paths["fatality"]
         expected = {}
-        for stream in design.reports:
-            expected[stream] = self._expected_reports(stream, paths)
-            daily[stream] = self._add_noise(stream, expected[stream])
+        for name in posterior.design.reports:
+            expected[name] = self._expected_reports(name, paths[f"source_{name}"])
+            daily[name] = posterior.predict(
+                name, expected[name], self.rows, self._streams(name), ahead=True
+            )
         return Projection(self.dates, daily, expected)
+
+    def _streams(self, signal: str) -> Callable[[int], np.random.Generator]:
+        return lambda k: self.posterior.rng(
+            FORECASTING, 1 + k if k < 2 else 10 + k, stream_of(signal)
+        )
 
     def _integrate(
         self,
         choose_beta: Callable[[int, np.ndarray, np.ndarray], np.ndarray],
         choose_fatality: Callable[[int, np.ndarray], np.ndarray],
     ) -> dict[str, np.ndarray]:
-        posterior, design = self.posterior, self.posterior.design
-        table, population = design.table, design.population
-        kernel = kernel_of(design)
-        flow_names = np.array([flow.name for flow in table.flows])
-        infectious = table.compartments.index("I")
-        state, rates = posterior.final_state[self.rows], posterior.final_rates[self.rows]
-        removal = rates[:, at.RECOVERY] + rates[:, at.MORTALITY]
-        leaving = (removal + rates[:, at.DEATH]) * (
-            1 + rates[:, at.DEATH] / rates[:, at.PROGRESSION]
-        )
-        infections = posterior.paths["infections"][self.rows, -1].astype(float)
-        names = ("rt", "beta", "infections", "infectious", "fatality", "dying")
-        paths = {name: np.empty((self.days, len(self.rows))) for name in names}
+        posterior, rows = self.posterior, self.rows
+        state, susceptible, reproduction = (values[rows] for values in posterior.final.values())
+        names = ("infections", "infectious", *self._sources)
+        today = {name: posterior.paths[name][rows, -1].astype(float) for name in names}
+        paths = {
+            name: np.empty((self.days, len(rows))) for name in ("rt", "beta", "fatality", *names)
+        }
         for day in range(self.days):
-            susceptible = state[:, 0].clip(1e-9)
-            beta = choose_beta(day, leaving / susceptible, susceptible)
-            fatality = choose_fatality(day, state[:, infectious] * population)
-            rates[:, at.BETA] = (beta * self._drift.luck(day, infections)).clip(max=_FASTEST_RATE)
-            rates[:, at.MORTALITY] = fatality * removal
-            rates[:, at.RECOVERY] = (1 - fatality) * removal
-            steps = int(np.clip(np.ceil(rates[:, at.BETA].max()), design.steps_per_day, None))
-            state, flows = advance_one_day(kernel, state, rates, len(table.flows), steps)
-            infections = (
-                flows[:, np.isin(flow_names, ["infection", "importation"])].sum(1) * population
-            )
-            paths["rt"][day], paths["beta"][day] = beta * susceptible / leaving, beta
-            paths["infections"][day], paths["fatality"][day] = infections, fatality
-            paths["infectious"][day] = state[:, infectious] * population
-            paths["dying"][day] = flows[:, flow_names == "mortality"].sum(axis=1) * population
+            reproduction = reproduction.clip(1e-9)
+            beta = choose_beta(day, 1 / reproduction, susceptible.clip(1e-9))
+            fatality = choose_fatality(day, today["infectious"])
+            realised = (beta * self._drift.luck(day, today["infections"])).clip(max=_FASTEST_RATE)
+            paths["rt"][day], paths["beta"][day] = beta * reproduction, beta
+            paths["fatality"][day] = fatality
+            inputs = {name: values[:, day] for name, values in self._drivers.items()}
+            inputs |= {"realised_beta": realised, "fatality": fatality}
+            given = self._parameters | {name: x[:, None] for name, x in inputs.items()}
+            given["state"] = state
+            steps = max(int(np.ceil(realised.max())), posterior.design.steps_per_day)
+            state, susceptible, reproduction, *found = self._stepper(steps, given)(given, len(rows))
+            for name, values in zip(names, found, strict=True):
+                today[name] = paths[name][day] = values[:, 0]
         return {name: path.T for name, path in paths.items()}
 
-    def _expected_reports(self, stream: str, paths: dict[str, np.ndarray]) -> np.ndarray:
-        posterior, design = self.posterior, self.posterior.design
-        name = {"cases": "infections", "deaths": "dying", "active": "infectious"}[stream]
-        n_lags = delay_length(design.reporting(stream).delay)
-        expected = paths[name]
-        if n_lags > 1:
-            past = posterior.paths[name][self.rows, -(n_lags - 1) :]
-            if stream == "deaths":
-                factors = self._drift.recent_fatality_factors()[:, -past.shape[1] :]
-                past[:, -factors.shape[1] :] *= factors
-            padding = np.zeros((len(past), n_lags - 1 - past.shape[1]))
-            source = np.hstack([padding, past, expected])
-            parts = [f"{stream}_delay_{part}" for part in ("mean", "sd")]
-            rows = self.rows if posterior.parameters.keys() & parts else [0]
-            mean, sd = (posterior.draws(part)[rows] for part in parts)
-            windows = np.lib.stride_tricks.sliding_window_view(source, n_lags, axis=1)
-            weights = np.broadcast_to(lag_weights(mean, sd, n_lags)[:, ::-1], (len(past), n_lags))
-            expected = np.einsum("dtl,dl->dt", windows, np.ascontiguousarray(weights))
-        weekdays = design.weekdays(design.n_days + self.days)[design.n_days :]
-        factor = (
-            posterior.final_weekday(stream) * posterior.draws(f"{stream}_ascertainment")[:, None]
-        )
-        return expected * factor[self.rows][:, weekdays]
+    def _stepper(self, steps: int, given: dict[str, np.ndarray]) -> Function:
+        if steps not in self._steppers:
+            graph = self.posterior.graph
+            finals = [f"final_{name}" for name in self.posterior.final]
+            self._steppers[steps] = Function(
+                graph.expression,
+                graph.data | {"steps_per_day": np.array(steps)},
+                {name: values.shape[1:] for name, values in given.items()},
+                [*finals, "path_infections", "path_infectious", *self._sources],
+            )
+        return self._steppers[steps]
 
-    def _add_noise(self, stream: str, expected: np.ndarray) -> np.ndarray:
-        posterior, which = self.posterior, ("cases", "deaths", "active").index(stream)
-        usual_length = np.median(posterior.design.reports[stream].days[-9:], keepdims=True)
-        size = (posterior.size(stream, usual_length) / usual_length)[self.rows, 0]
-        # Days come first, so that a longer horizon only draws more numbers after these.
-        scatter = posterior.rng(FORECASTING, 1, which).standard_gamma(size, expected.T.shape) / size
-        rate = expected.T * scatter
-        return posterior.rng(FORECASTING, 2, which).poisson(rate.clip(0, 1e15)).T.astype(float)
+    def _expected_reports(self, signal: str, ahead: np.ndarray) -> np.ndarray:
+        posterior, n_days = self.posterior, self.posterior.design.n_days
+        source = np.hstack([posterior.paths[f"source_{signal}"][self.rows], ahead])
+        if signal == "deaths":
+            factors = self._drift.recent_fatality_factors()
+            source[:, n_days - factors.shape[1] : n_days] *= factors
+        fixed, given = {"n_days": np.array(n_days + self.days)}, {f"source_{signal}": source}
+        try:
+            (expected,) = posterior.evaluate([f"expected_{signal}"], self.rows, fixed, given)
+        except ValueError:  # shapes that do not match
+            expected = source[:, :0]
+        if expected.shape != source.shape:
+            raise ModelError(
+                f"The part for {signal} is tied to the fitted days, so it cannot be forecast. Let "
+                "it take whatever depends on the date from `signal.scope.calendar`."
+            )
+        return expected[:, n_days:].copy()

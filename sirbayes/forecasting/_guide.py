@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sirbayes.data._series import DAY, Counts
-from sirbayes.forecasting._horizon import LONGEST_HORIZON
 from sirbayes.forecasting._predictors import Predictors
 from sirbayes.forecasting._regression import Regression, default_priors
 from sirbayes.forecasting._weeks import WEEK, daily_shares
+from sirbayes.model._horizon import LONGEST_HORIZON
 
 DEGREES = 8  # of the Student t errors
 ERROR_PER_SCALE = 0.8839  # the mean absolute value of that t

@@ -48,7 +48,7 @@ class Outlook:
             weekday = weeks.closing_weekday(design.series, weeks.RECENT_WEEKS)
             reference_date = weeks.last_week_end(design.end, weekday)
         self._reference = reference_date
-        events = [name for name in weeks.EVENTS if name in design.reports]
+        events = [name for name, reports in design.reports.items() if reports.kind == "count"]
         self._totals = {name: Totals(future, name, reference_date) for name in events}
 
     @property

@@ -5,8 +5,8 @@ import numpy as np
 from sirbayes.data._series import DAY
 from sirbayes.data._silences import is_silent
 from sirbayes.forecasting._future import Future
-from sirbayes.forecasting._weeks import EVENTS, daily_shares
-from sirbayes.inference._posterior import PREDICTING, negative_binomial
+from sirbayes.forecasting._weeks import daily_shares
+from sirbayes.inference._posterior import PREDICTING, stream_of
 
 
 class Totals:
@@ -43,8 +43,6 @@ class Totals:
         """Draw reports for fitted days that have none, shape (draw, date)."""
         posterior, rows = self._future.posterior, self._future.rows
         days = (dates - posterior.design.start) // DAY
-        return negative_binomial(
-            posterior.path(f"expected_{self._stream}")[:, days][rows].astype(float),
-            posterior.size(self._stream, np.ones(1))[rows],
-            posterior.rng(PREDICTING, 4, EVENTS.index(self._stream)),
-        )
+        expected = posterior.path(f"expected_{self._stream}")[:, days][rows]
+        rng = posterior.rng(PREDICTING, 4, stream_of(self._stream))
+        return posterior.predict(self._stream, expected, rows, rng) if len(days) else expected

@@ -9,7 +9,7 @@ import numpy as np
 
 from sirbayes._workers import Progress
 from sirbayes.inference import _nuts
-from sirbayes.inference._target import Target
+from sirbayes.inference._target import Target, Work
 from sirbayes.inference._transport import Transport
 
 N_CHAINS = 4
@@ -62,12 +62,12 @@ def run_chains(
     stop, counting, done = Event(), Lock(), 0
 
     def run(chain_seed: np.random.SeedSequence) -> tuple[np.ndarray, np.ndarray]:
-        rng, work = np.random.default_rng(chain_seed), target.new_work()
-        handle = target.handle(work)
+        rng, work = np.random.default_rng(chain_seed), Work(target)
         order = np.concatenate([transport.inner, transport.hyper]).astype(np.uint64)
         arrays = (transport.spread, transport.basis, transport.stretch, transport.shift)
+        position = _dispersed_start(target, transport, rng, work)
         model = (
-            handle,
+            work.handle(),
             order,
             transport.edges,
             transport.is_sd.astype(np.int64),
@@ -75,7 +75,6 @@ def run_chains(
             *map(np.ascontiguousarray, arrays),
         )
         scratch = np.zeros((_nuts.SCRATCH_ROWS, target.size))
-        position = _dispersed_start(target, transport, rng, work)
         state = np.zeros(5)
         state[_nuts.STEP_SIZE] = 0.5 * target.size**-0.25
         state[_nuts.ANCHOR] = math.log(2 * state[_nuts.STEP_SIZE])
@@ -120,7 +119,7 @@ def run_chains(
 
 
 def _dispersed_start(
-    target: Target, transport: Transport, rng: np.random.Generator, work: np.ndarray
+    target: Target, transport: Transport, rng: np.random.Generator, work: Work
 ) -> np.ndarray:
     """A draw from the approximation, pulled in for as long as it is absurdly improbable."""
     position = rng.standard_normal(target.size)

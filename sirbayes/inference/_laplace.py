@@ -1,6 +1,6 @@
 """The nested Laplace approximation: hyperparameters at their marginal mode, the rest at theirs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import pairwise
 
@@ -10,45 +10,45 @@ from scipy.linalg import block_diag
 from sirbayes.errors import FitError
 from sirbayes.inference._marginal import Marginal, axes_for, marginal_at
 from sirbayes.inference._mode import find_mode
-from sirbayes.inference._start import starting_point
 from sirbayes.inference._target import Target
 from sirbayes.inference._transport import Transport, divergence, log_weights
-from sirbayes.model._design import Design
 
-# A Student-t is much wider than the curvature at its peak suggests. This makes up some of that.
-_HEAVY_STEP_FACTOR = 1.15
 _HYPER_ROUNDS = 20
 _WORTH_MENDING = 0.05  # nats a parameter
 _CLOSE_ENOUGH = 0.6  # posterior standard deviations; the transport takes the last step itself
 _WORTH_SKETCHING = 70  # coordinates
 
 
-def approximate(designs: Sequence[Design], cores: int = 1) -> Transport:
+def approximate(exact: Target) -> Transport:
     """Find the best approximation from a few starting points."""
-    target = Target(designs, _HEAVY_STEP_FACTOR, cores)
-    walks = all(design.walks for design in target.designs)
+    target, is_flexible = exact.softened(), all(graph.is_flexible for graph in exact.graphs)
     found, failure = [], FitError("")
-    for boldness in (1.0, 2.0, 0.0):
+    for start in _starting_points(exact):
         try:
             with np.errstate(all="ignore"):
-                found.append(_approximate_from(target, starting_point(target, boldness)))
+                found.append(_approximate_from(target, start))
         except FitError as error:
             failure = error
         # A walk can follow any curve, so its first mode is the one. Stiffer models have several.
-        if walks and found and found[-1].converged:
+        if is_flexible and found and found[-1].converged:
             break
     if not found:
-        raise FitError(
-            f"The model could not be fitted to {target.designs[0].series.locality!r}. {failure} "
-            "Check the population and the periods, or raise dynamics.steps_per_day."
-        )
+        raise failure
     best = max(found, key=lambda transport: transport.log_evidence - 5 * (not transport.converged))
-    return _mended(best, target) if designs[0].heavy_tailed else best
+    return _mended(best, exact, target) if exact.is_heavy_tailed else best
 
 
-def _mended(transport: Transport, target: Target) -> Transport:
+def _starting_points(target: Target) -> Iterator[np.ndarray]:
+    if "guidance" in target.graphs[0]:
+        guided = Target(target.graphs, guided=True)
+        inner = np.setdiff1d(np.arange(guided.size), [h.index for h in guided.hyperparameters()])
+        with suppress(FitError), np.errstate(all="ignore"):
+            yield find_mode(guided, guided.starts[0], inner).point
+    yield from target.starts
+
+
+def _mended(transport: Transport, exact: Target, target: Target) -> Transport:
     """A step at a Student-t's inflection has no curvature, which can wreck the approximation."""
-    exact = Target(target.designs, cores=target.cores)
     normals = np.random.default_rng(0).standard_normal((150, target.size))
 
     def badness(candidate: Transport) -> float:
@@ -69,14 +69,14 @@ def _approximate_from(target: Target, point: np.ndarray) -> Transport:
     hyper = np.array([h.index for h in hypers], dtype=int)
     inner = np.setdiff1d(np.arange(target.size), hyper)
     # With shared coordinates last, the factor of a pool's Hessian keeps localities apart.
-    owner = target.owner[inner] % (len(target.designs) + 1)
+    owner = target.owner[inner] % (len(target.graphs) + 1)
     inner = inner[np.argsort(owner, kind="stable")]
-    edges = np.append(0, np.cumsum(np.bincount(owner, minlength=len(target.designs) + 1)))
+    edges = np.append(0, np.cumsum(np.bincount(owner, minlength=len(target.graphs) + 1)))
     point = _feasible(target, point)
     mode = find_mode(target, point, inner)
     limit, previous = np.ones(len(hyper)), np.zeros(len(hyper))
     # A pool's hyperparameters mostly touch one locality, so there the exact step is as cheap.
-    sketch = len(target.designs) == 1 and len(inner) > _WORTH_SKETCHING
+    sketch = len(target.graphs) == 1 and len(inner) > _WORTH_SKETCHING
     for round_ in range(_HYPER_ROUNDS):
         if sketch:
             marginal = marginal_at(target, mode, hypers, inner, sketch=True)
@@ -142,15 +142,16 @@ def _hyper_step(
 
 
 def _density(target: Target, point: np.ndarray) -> float:
-    return float(target.evaluate(point[None])[0][0])
+    return float(target.evaluate(point[None], gradient=False)[0][0])
 
 
 def _feasible(target: Target, point: np.ndarray) -> np.ndarray:
-    """Lower the aims until the epidemic fits in the population."""
+    """Lower the steered coordinates until the epidemic fits in the population."""
     point = point.copy()
     for _ in range(12):
         if np.isfinite(_density(target, point)):
             return point
-        for free in target.coordinates:
-            point[free["log_beta"]] -= 0.5
+        for unit, graph in enumerate(target.graphs):
+            for name in graph.steered:
+                point[target.coordinates(name, unit)] -= 0.5
     raise FitError("No epidemic of this kind can produce the counts.")

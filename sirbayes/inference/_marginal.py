@@ -120,8 +120,8 @@ def _curvature(
     )
     # With heavy tails that can cancel to nothing, yet a step size keeps a third or more of what
     # it would know were the steps themselves known.
-    least = np.diag(conditional) * [h.name == "step_sd" for h in hypers] / 3
-    least *= target.designs[0].heavy_tailed
+    least = np.diag(conditional) * [h.role == "step" for h in hypers] / 3
+    least *= target.is_heavy_tailed
     precision += np.diag(np.maximum(least - np.diag(precision), 0))
     if not np.isfinite(precision).all():
         return precision
@@ -139,8 +139,8 @@ def _second_traces(
     These do not mix, except among the hyperparameters that all scale transmission's steps.
     """
     result = np.diag(np.abs(traces))
-    sizes = [j for j, h in enumerate(hypers) if h.name in ("step_sd", "step_factor")]
-    periods = [j for j, h in enumerate(hypers) if h.name.endswith("_period")]
+    sizes = [j for j, h in enumerate(hypers) if h.role == "step"]
+    periods = [j for j, h in enumerate(hypers) if h.role == "period"]
     for j, k in combinations_with_replacement(sizes + periods if sizes else [], 2):
         local = min(
             (i for i in (j, k) if i in sizes), key=lambda i: abs(traces[i]), default=sizes[0]

@@ -5,7 +5,6 @@ the identity: `Transport` has already made the posterior round.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,9 @@ from sirbayes._native.source import (
     call,
     inner,
 )
-from sirbayes.inference._density import maths
+from sirbayes.tape import _maths as maths
+
+type Model = tuple[np.ndarray, ...]  # the density's handle, then the transport's arrays
 
 MAX_DEPTH = 10
 _DIVERGENCE = 1000.0  # energy error, as in Stan and PyMC
@@ -39,19 +40,19 @@ STATISTICS = ("lp", "acceptance_rate", "n_steps", "tree_depth", "diverging", "en
 
 
 @inner
-def _copy(into: Any, source: Any) -> None:
+def _copy(into: np.ndarray, source: np.ndarray) -> None:
     for i in range(len(into)):
         into[i] = source[i]
 
 
 @inner
-def _add(into: Any, factor: float, source: Any) -> None:
+def _add(into: np.ndarray, factor: float, source: np.ndarray) -> None:
     for i in range(len(into)):
         into[i] += factor * source[i]
 
 
 @inner
-def _dot(a: Any, b: Any) -> float:
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
     total = 0.0
     for i in range(len(a)):
         total += a[i] * b[i]
@@ -60,7 +61,14 @@ def _dot(a: Any, b: Any) -> float:
 
 @inner
 def _add_rows(
-    total: Any, matrix: Any, weights: Any, order: Any, top: int, bottom: int, left: int, right: int
+    total: np.ndarray,
+    matrix: np.ndarray,
+    weights: np.ndarray,
+    order: np.ndarray,
+    top: int,
+    bottom: int,
+    left: int,
+    right: int,
 ) -> None:
     """Add a block of `matrix`, row i weighted by weights[order[i]], to those columns of `total`."""
     part = total[left:right]
@@ -80,7 +88,7 @@ def _add_rows(
 
 
 @inner
-def _density(model: Any, scratch: Any, z: Any, gradient: Any) -> float:
+def _density(model: Model, scratch: np.ndarray, z: np.ndarray, gradient: np.ndarray) -> float:
     """The log density at `z` on the normal side of the transport; see `Transport.push`."""
     handle, order, edges, is_sd, centre, spread, basis, stretch, shift = model
     n, n_hyper = len(basis), len(spread)
@@ -104,7 +112,7 @@ def _density(model: Any, scratch: Any, z: Any, gradient: Any) -> float:
     for i in range(n):
         log_jacobian += scale[i] - 0.5 * maths.fast_log(precision[i])
     for i in range(n):
-        scale[i] = math.exp(scale[i])
+        scale[i] = maths.exp(scale[i])
     for i in range(n):
         width[i] = 1 / math.sqrt(precision[i])
         scale[i] *= width[i]
@@ -150,7 +158,7 @@ def _log_add(a: float, b: float) -> float:
 
 
 @inner
-def _join(scratch: Any, older: int) -> bool:
+def _join(scratch: np.ndarray, older: int) -> bool:
     """Put the tree at row `older` in front of the new one, and say whether the two turn back.
 
     As in Stan, each is also tested with the nearest point of the other. Without that, a round
@@ -174,7 +182,7 @@ def _join(scratch: Any, older: int) -> bool:
 
 
 @inner
-def _turned_within(scratch: Any, leaf: int, momentum: Any) -> bool:
+def _turned_within(scratch: np.ndarray, leaf: int, momentum: np.ndarray) -> bool:
     """Join every sub-tree that this leaf completes, like the carries of a binary counter."""
     for row in range(3):
         _copy(scratch[_NEW + row], momentum)
@@ -190,7 +198,13 @@ def _turned_within(scratch: Any, leaf: int, momentum: Any) -> bool:
 
 @inner
 def _transition(
-    model: Any, scratch: Any, density: float, noise: Any, uniform: Any, step: float, record: Any
+    model: Model,
+    scratch: np.ndarray,
+    density: float,
+    noise: np.ndarray,
+    uniform: np.ndarray,
+    step: float,
+    record: np.ndarray,
 ) -> float:
     """Replace the sample with the next one, and return its log density."""
     for side in range(2):
@@ -250,7 +264,7 @@ def _transition(
 
 
 @inner
-def _adapt(state: Any, shortfall: float) -> None:
+def _adapt(state: np.ndarray, shortfall: float) -> None:
     """Nesterov's dual averaging of the log step size, with Stan's constants."""
     state[ADAPTED] += 1
     count = state[ADAPTED]
@@ -261,14 +275,14 @@ def _adapt(state: Any, shortfall: float) -> None:
 
 
 def _advance(
-    model: Any,
-    scratch: Any,
-    position: Any,
-    state: Any,
+    model: Model,
+    scratch: np.ndarray,
+    position: np.ndarray,
+    state: np.ndarray,
     wanted_acceptance: float,
-    draws: Any,
-    uniforms: Any,
-    statistics: Any,
+    draws: np.ndarray,
+    uniforms: np.ndarray,
+    statistics: np.ndarray,
 ) -> None:
     """Turn each row of `draws` from a fresh momentum into a draw; adapt if acceptance is wanted."""
     _copy(scratch[_SAMPLE], position)

@@ -106,7 +106,9 @@ def log_weights(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the points (draw, size), and their log posterior less their log approximation."""
     points, log_jacobian = transport.push(normals)
-    return points, target.evaluate(points)[0] + log_jacobian + 0.5 * (normals**2).sum(axis=1)
+    return points, target.evaluate(points, gradient=False)[0] + log_jacobian + 0.5 * (
+        normals**2
+    ).sum(axis=1)
 
 
 def divergence(weights: np.ndarray, size: int) -> float:

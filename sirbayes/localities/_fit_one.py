@@ -19,7 +19,7 @@ class Task:
 
 def fit_one(task: Task, progress: Progress | None = None) -> Outcome:
     options = task.request.options
-    design = options.design(task.series)
+    design = options.design(task.series, alone=task.trend is None)
     if task.trend is not None:
         design = task.trend.lent_to(design)
     (fit,) = options.fit([design], task.cores, progress)

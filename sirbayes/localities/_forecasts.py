@@ -165,7 +165,9 @@ def _answer(task: "tuple[Run | Fit, Question]") -> Answer:
         "hubverse.csv": outlook.hubverse(),
     }
     fitted = fit.summary()
-    about_fit = {key: fitted[key] for key in ("status", "warnings", "series")}
+    about_fit = {
+        key: fitted[key] for key in ("status", "warnings", "series", "signal_kinds", "timing")
+    }
     summary = about_fit | {"seed": fit.seed, **outlook.summary(), "spec": fit.spec}
     reported = {}
     for name in outlook._totals:

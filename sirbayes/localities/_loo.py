@@ -56,7 +56,7 @@ def _trace(fit: "Fit", streams: list[str]) -> Any:
     posterior = fit._posterior
     pointwise = np.hstack([posterior.log_likelihood(stream) for stream in streams])
     groups = {
-        "posterior": ("log_beta", "knot", posterior.parameters["log_beta"]),
+        "posterior": ("rt", "week", posterior.path("rt")[:, ::7].reshape(*posterior.shape, -1)),
         "log_likelihood": ("reports", "report", pointwise.reshape(*posterior.shape, -1)),
     }
     return xr.DataTree.from_dict(

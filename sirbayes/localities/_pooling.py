@@ -12,8 +12,10 @@ from sirbayes.data._series import Series
 from sirbayes.errors import ModelError, SirbayesError
 from sirbayes.fits._options import FitOptions
 from sirbayes.model._design import Design
+from sirbayes.model._epidemic import Epidemic
 from sirbayes.model._prepare import prepare
-from sirbayes.model._spec import ModelLike, ModelSpec, load_spec
+from sirbayes.model._reporting import DRIFT_DAYS
+from sirbayes.model._spec import ModelLike, load_spec
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
 _MOST_JOINT_PARAMETERS = 6000  # the whitening matrix is dense: its memory and time grow as a square
 
 
-def check_poolable(spec: ModelSpec) -> None:
+def check_poolable(spec: Epidemic) -> None:
     if spec.transmission.kind != "random-walk":
         raise ModelError(
             f'Pooling shares a random walk, but transmission.kind is "{spec.transmission.kind}". '
@@ -32,7 +34,7 @@ def check_poolable(spec: ModelSpec) -> None:
 
 
 def pooled_designs(
-    series: Sequence[Series], spec: ModelSpec, covariates: pd.DataFrame | None
+    series: Sequence[Series], spec: Epidemic, covariates: pd.DataFrame | None
 ) -> dict[str, Design | SirbayesError]:
     """Return each locality's design on one calendar, or the reason that it has none."""
     check_poolable(spec)
@@ -40,7 +42,7 @@ def pooled_designs(
 
     for one in series:
         try:
-            results[one.locality] = prepare(one, spec, covariates)
+            results[one.locality] = prepare(one, spec, covariates, alone=False)
         except SirbayesError as error:
             results[one.locality] = error
     alone = [design for design in results.values() if isinstance(design, Design)]
@@ -61,9 +63,7 @@ def fit_pooled(
     ordered = sorted(series, key=lambda one: one.locality)
     prepared = pooled_designs(ordered, options.spec, options.covariates)
     designs = [design for design in prepared.values() if isinstance(design, Design)]
-    size = sum(
-        np.prod(shape) for d in designs for name, shape in d.vectors.items() if name != "trend"
-    )
+    size = sum(map(_count_parameters, designs))
     if size > _MOST_JOINT_PARAMETERS:
         raise ModelError(
             f"Pooling these {len(designs)} localities jointly takes {size:,} parameters; the most "
@@ -71,6 +71,16 @@ def fit_pooled(
         )
     fits = {fit.locality: fit for fit in options.fit(designs, None, progress)} if designs else {}
     return {one.locality: fits.get(one.locality) or prepared[one.locality] for one in series}  # type: ignore[misc]
+
+
+def _count_parameters(design: Design) -> int:
+    """Those of its walks, which are nearly all."""
+    chancy = 0 if design.chance_sd is None else int(np.count_nonzero(design.chance_sd))
+    drifting = sum(bool(design.observation(name).drift) for name in design.reports)
+    walks = (
+        len(design.levels) + len(design.fatality_knots) - 1 + drifting * design.n_days // DRIFT_DAYS
+    )
+    return walks + chancy + 6 * sum(design.weekday_knots.values())
 
 
 def build_pooled_model(
@@ -84,7 +94,7 @@ def build_pooled_model(
     `trend`, `trend_sd` and `step_sd` (the size of departures) are shared. The variables of the
     nth locality, counting from 0 in the order given, are named like `locality_n::rt`.
     """
-    from sirbayes.model._pymc import pooled_model
+    from sirbayes.model._graph import pooled_model
 
     series = list(data.values() if isinstance(data, Mapping) else data)
     designs = []

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sirbayes.fits._scale import attack_rate
 from sirbayes.inference._bands import LEVELS, quantiles
 
 if TYPE_CHECKING:
@@ -34,13 +35,8 @@ def profile_of(fit: "Fit", label: str, date: np.datetime64, n_draws: int) -> Pro
     found = {name: posterior.path(name)[:, day] for name in ("rt", "beta")}
     if "deaths" in design.reports:
         found["fatality"] = posterior.path("fatality")[:, day]
-    if population is not None:
-        # From flows rather than 1 − S, which births and waning immunity refill.
-        infected = posterior.paths["infections"][:, : design.lead_in + day + 1].sum(1, dtype=float)
-        infected += posterior.draws("initial_infected")
-        if design.reported_earlier:
-            infected += design.reported_earlier / posterior.draws("cases_ascertainment")
-        found["attack_rate"] = infected / population
+    if population and (share := attack_rate(posterior, design.lead_in + day)) is not None:
+        found["attack_rate"] = share
         found["incidence_per_100k"] = 1e5 * infections[:, day] / population
         found["peak_incidence_per_100k"] = 1e5 * infections.max(axis=1) / population
 

@@ -5,8 +5,8 @@ from typing import Any, Literal, Self
 
 from sirbayes.errors import ModelError
 from sirbayes.fits._options import FitOptions
-from sirbayes.forecasting._horizon import check_horizon
 from sirbayes.localities._tables import COLUMNS, Tables
+from sirbayes.model._horizon import check_horizon
 
 type Pool = Literal["joint", "two-stage"]
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -10,8 +9,8 @@ from sirbayes.data._repair import repair
 from sirbayes.data._series import DAY, Counts, Series
 from sirbayes.errors import DataError
 from sirbayes.model._design import Design
+from sirbayes.model._epidemic import Epidemic
 from sirbayes.model._prepare import prepare
-from sirbayes.model._spec import ModelSpec
 
 _LEAST_COVERAGE = 0.8  # the share of a group's counts that must be reporting for a day to be used
 
@@ -34,11 +33,11 @@ class GroupTrend:
         return replace(design, trend=borrowed)
 
 
-def group_trend(members: Sequence[Series], spec: ModelSpec, seed: int) -> GroupTrend:
+def group_trend(members: Sequence[Series], spec: Epidemic, seed: int) -> GroupTrend:
     """Fit the members' summed counts, by Laplace, and return the steps that they share."""
     from sirbayes.inference._infer import infer
 
-    design = prepare(_summed(sorted(members, key=lambda one: one.locality)), spec)
+    design = prepare(_summed(sorted(members, key=lambda one: one.locality)), spec, alone=False)
     (posterior,) = infer([design], "laplace", seed)
     levels = posterior.draws("log_beta")
     steps = np.diff(levels, axis=1)
@@ -55,12 +54,15 @@ def _summed(members: Sequence[Series]) -> Series:
     """Add up repaired reports by day, scaling up for members that have none on a day."""
     start = min(c.date[0] - int(c.days[0]) * DAY for one in members for c in one.counts.values())
     n_days = int((max(one.end for one in members) - start).astype(int)) + 1
-    summed: dict[str, Any] = {}
-    for name in ("cases", "deaths", "active"):
+    summed: dict[str, Counts] = {}
+    kinds = {name: counts.kind for one in members for name, counts in one.counts.items()}
+    for name, kind in kinds.items():
+        if kind not in ("count", "occupancy"):  # only people add up
+            continue
         total, reporting, everyone, earlier = np.zeros(n_days), np.zeros(n_days), 0.0, 0.0
         for counts in (one.counts[name] for one in members if name in one.counts):
             counts, _ = repair(counts, name)
-            if name == "active":
+            if kind != "count":
                 counts = replace(counts, days=np.ones_like(counts.days))
             earlier += counts.value[counts.days == 0].sum()
             dates, daily = counts._by_day()
@@ -76,12 +78,12 @@ def _summed(members: Sequence[Series]) -> Series:
         if len(usable):
             value = np.append(earlier, total[usable] * everyone / reporting[usable])
             dates = start + np.append(usable[0] - 1, usable) * DAY
-            opening = int(name == "active")
+            opening = int(kind != "count")
             summed[name] = Counts(
-                dates[opening:], (np.arange(len(dates)) > 0)[opening:], value[opening:]
+                dates[opening:], (np.arange(len(dates)) > 0)[opening:], value[opening:], kind
             )
     name = members[0].group or "the group"
     if not summed:
         raise DataError(f"The localities of {name} have no counts to share a trend from.")
     populations = [one.population for one in members]
-    return Series(name, **summed, population=None if None in populations else sum(populations))  # type: ignore[arg-type]
+    return Series.of(name, summed, None if None in populations else sum(filter(None, populations)))

@@ -2,12 +2,15 @@
 
 import os
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from sirbayes.errors import DataError
-from sirbayes.model._design import Design
+
+if TYPE_CHECKING:
+    from sirbayes.model._design import Design
 
 MOST_COVARIATES = 16
 
@@ -57,7 +60,7 @@ def read_covariates(source: CovariatesLike) -> pd.DataFrame:
     return table.sort_values("date")
 
 
-def daily_covariates(table: pd.DataFrame, design: Design) -> dict[str, np.ndarray]:
+def daily_covariates(table: pd.DataFrame, design: "Design") -> dict[str, np.ndarray]:
     """Return each covariate on every modelled day. A value holds until the next row."""
     locality = design.series.locality
     if "locality" in table:

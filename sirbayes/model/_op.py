@@ -19,6 +19,10 @@ from sirbayes.dynamics import _kernel
 from sirbayes.dynamics._flows import FlowTable
 from sirbayes.errors import ModelError
 
+type Pair = tuple[np.ndarray, np.ndarray]
+type Tensor = pt.TensorVariable
+type TensorLike = Tensor | np.ndarray | float
+
 # PyTensor keys its cache on an operation's name and properties. Without this in the key, it would
 # call a newer kernel through an older version's compiled wrapper.
 _CACHE_VERSION = zlib.crc32(Path(__file__).read_bytes())
@@ -26,13 +30,13 @@ _CACHE_VERSION = zlib.crc32(Path(__file__).read_bytes())
 
 def integrate(
     table: FlowTable,
-    initial: Mapping[str, Any],
-    rates: Mapping[str, Any],
+    initial: Mapping[str, TensorLike],
+    rates: Mapping[str, TensorLike],
     days: int,
     *,
     method: Literal["rk4", "euler"] = "rk4",
     steps_per_day: int = 1,
-) -> tuple[dict[str, pt.TensorVariable], dict[str, pt.TensorVariable]]:
+) -> tuple[dict[str, Tensor], dict[str, Tensor]]:
     """Integrate a compartment model inside a PyMC model, with exact gradients.
 
     Parameters
@@ -59,24 +63,31 @@ def integrate(
     _kernel.kernel_for(table, method)  # refuses an unknown method
     start = pt.stack([_double(initial.get(name, 0.0)) for name in table.compartments])
     daily = pt.stack([_double(rates[name]) + pt.zeros(days) for name in table.rates], axis=1)
-    node: Any = Integrate(table, method, steps_per_day).make_node(start, daily)
-    states, flows = node.outputs
+    states, flows = integrate_arrays(table, method, start, daily, steps_per_day)
     return (
         {name: states[:, i] for i, name in enumerate(table.compartments)},
         {flow.name: flows[:, i] for i, flow in enumerate(table.flows)},
     )
 
 
-def _double(value: Any) -> pt.TensorVariable:
+def integrate_arrays(
+    table: FlowTable, method: str, initial: Tensor, rates: Tensor, steps_per_day: Tensor | int
+) -> list[Tensor]:
+    """From (compartment,) and (day, rate) to states (day + 1, compartment) and (day, flow)."""
+    steps = pt.cast(steps_per_day, "int64")
+    return Integrate(table, method).make_node(initial, rates, steps).outputs  # type: ignore[return-value]
+
+
+def _double(value: TensorLike) -> Tensor:
     return pt.cast(np.float64(value) if isinstance(value, float) else value, "float64")
 
 
 class _KernelOp(Op):
-    __props__ = ("table", "method", "steps_per_day")
+    __props__ = ("table", "method")
     output_ranks: tuple[int, int]
 
-    def __init__(self, table: FlowTable, method: str, steps_per_day: int) -> None:
-        self.table, self.method, self.steps_per_day = table, method, steps_per_day
+    def __init__(self, table: FlowTable, method: str) -> None:
+        self.table, self.method = table, method
 
     def make_node(self, *inputs: Any) -> Apply:
         outputs = [pt.tensor(dtype="float64", shape=(None,) * rank) for rank in self.output_ranks]
@@ -90,14 +101,14 @@ class _KernelOp(Op):
 
 
 class Integrate(_KernelOp):
-    """(initial state, daily rates) to (states, flows)."""
+    """(initial state, daily rates, steps a day) to (states, flows)."""
 
     output_ranks = (2, 2)
-    gufunc_signature = "(c),(d,r)->(e,c),(d,f)"
+    gufunc_signature = "(c),(d,r),()->(e,c),(d,f)"
 
     def compute(self, *inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        initial, rates = inputs
-        return _kernel.integrate(self.table, initial, rates, self.method, self.steps_per_day)
+        initial, rates, steps = inputs
+        return _kernel.integrate(self.table, initial, rates, self.method, int(steps))
 
     def infer_shape(self, *arguments: Any) -> list[tuple[Any, int]]:
         days = arguments[-1][1][0]
@@ -108,20 +119,25 @@ class Integrate(_KernelOp):
             output.zeros_like() if isinstance(bar.type, DisconnectedType) else bar
             for output, bar in zip(outputs, cotangents, strict=True)
         ]
-        adjoint = Adjoint(self.table, self.method, self.steps_per_day)
-        return adjoint.make_node(outputs[0], inputs[1], *bars).outputs
+        adjoint = Adjoint(self.table, self.method).make_node(
+            outputs[0], inputs[1], *bars, inputs[2]
+        )
+        return [*adjoint.outputs, DisconnectedType()()]
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[True, True], [True, True], [False, False]]
 
 
 class Adjoint(_KernelOp):
     """(states, daily rates, and the outputs' gradients) to the inputs' gradients."""
 
     output_ranks = (1, 2)
-    gufunc_signature = "(e,c),(d,r),(e,c),(d,f)->(c),(d,r)"
+    gufunc_signature = "(e,c),(d,r),(e,c),(d,f),()->(c),(d,r)"
 
     def compute(self, *inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        states, rates, states_bar, flows_bar = inputs
+        states, rates, states_bar, flows_bar, steps = inputs
         return _kernel.pull_back(
-            self.table, states, rates, states_bar, flows_bar, self.method, self.steps_per_day
+            self.table, states, rates, states_bar, flows_bar, self.method, int(steps)
         )
 
 
@@ -136,11 +152,11 @@ def _by_name(function: Function, name: str, n_arguments: int) -> Any:
 def _integrate_in_numba(op: Integrate, **_: Any) -> Any:
     kernel = _kernel.kernel_for(op.table, op.method)
     forward = _by_name(kernel["forward"], f"forward {op.table} {op.method}", n_arguments=6)
-    n_states, n_flows, steps = len(op.table.compartments), len(op.table.flows), op.steps_per_day
+    n_states, n_flows = len(op.table.compartments), len(op.table.flows)
 
     @numba_njit
-    def run(initial: Any, daily_rates: Any) -> Any:
-        rates = np.ascontiguousarray(daily_rates)
+    def run(initial: np.ndarray, daily_rates: np.ndarray, per_day: np.ndarray) -> Pair:
+        rates, steps = np.ascontiguousarray(daily_rates), per_day.item()
         states, flows = np.empty((len(rates) + 1, n_states)), np.empty((len(rates), n_flows))
         states[0] = initial
         forward(rates.ctypes.data, states.ctypes.data, flows.ctypes.data, 0, len(rates), steps)
@@ -153,10 +169,16 @@ def _integrate_in_numba(op: Integrate, **_: Any) -> Any:
 def _adjoint_in_numba(op: Adjoint, **_: Any) -> Any:
     kernel = _kernel.kernel_for(op.table, op.method)
     backward = _by_name(kernel["backward"], f"backward {op.table} {op.method}", n_arguments=8)
-    steps = op.steps_per_day
 
     @numba_njit
-    def run(path: Any, daily_rates: Any, path_bar: Any, moved_bar: Any) -> Any:
+    def run(
+        path: np.ndarray,
+        daily_rates: np.ndarray,
+        path_bar: np.ndarray,
+        moved_bar: np.ndarray,
+        per_day: np.ndarray,
+    ) -> Pair:
+        steps = per_day.item()
         rates, states = np.ascontiguousarray(daily_rates), np.ascontiguousarray(path)
         states_bar, flows_bar = path_bar.copy(), np.ascontiguousarray(moved_bar)
         rates_bar = np.empty_like(rates)

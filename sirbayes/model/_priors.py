@@ -8,6 +8,9 @@ from pydantic import BaseModel, ConfigDict, model_validator
 
 type Family = Literal["normal", "lognormal", "logit-normal", "gamma", "beta", "uniform"]
 
+STUDENT_DEGREES = 4.0
+NORMAL_DEGREES = 1e7  # a Student-t with these is normal
+
 _FORMS = {
     ("mean", "sd"): ("normal", "lognormal", "gamma", "beta"),
     ("median", "spread"): ("lognormal", "logit-normal"),
@@ -43,6 +46,13 @@ class Distribution:
                 return self.lower + (self.upper - self.lower) * self.a / (self.a + self.b)
         return self.a
 
+    def nearest(self, value: float) -> float:
+        """Return a value itself, or one just inside the bounds if it is not."""
+        if self.upper == math.inf:
+            return value
+        share = min(max((value - self.lower) / (self.upper - self.lower), 1e-6), 0.999)
+        return self.lower + share * (self.upper - self.lower)
+
     @property
     def unconstrained_sd(self) -> float:
         """Roughly the standard deviation on the log or logit scale used for sampling."""
@@ -64,7 +74,8 @@ class Section(BaseModel):
 class Prior(Section):
     """Uncertainty about a number: `mean` and `sd`, `median` and `spread`, or `lower` and `upper`.
 
-    `spread` is the standard deviation of the logarithm, or of the logit for a proportion.
+    `spread` is the standard deviation of the logarithm, or of the logit for a proportion. With
+    `mean` and `sd`, `distribution` may be "gamma" or "normal" in place of lognormal or beta.
     """
 
     distribution: Family | None = None
@@ -86,6 +97,8 @@ class Prior(Section):
                 f"{first} and {second} describe a {' or '.join(_FORMS[first, second])} prior, "
                 f"not a {self.distribution} one."
             )
+        if any(value and not 1e-30 <= abs(value) <= 1e30 for value in (a, b)):
+            raise ValueError(f"the prior's {first} and {second} must lie from 1e-30 to 1e30.")
         if first == "lower" and not 0 <= a < b:
             raise ValueError(f"a uniform prior needs 0 <= lower < upper, not {a:g} and {b:g}.")
         if first != "lower" and min(a, b) <= 0:

@@ -263,4 +263,4 @@ def test_a_village_was_not_all_infected_before_its_first_case():
     table = pd.DataFrame({"date": pd.date_range(FIRST_DAY, periods=60), "population": 800})
     table["new_cases"], table["new_deaths"] = [4, 0, 0, 0, 0, 0, 1] + [0] * 53, 0
     posterior = fitted(table, method="nuts")._posterior
-    assert np.quantile(posterior.final_state[:, 0], 0.01) > 0.7
+    assert np.quantile(posterior.final["state"][:, 0], 0.01) > 0.7

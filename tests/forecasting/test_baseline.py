@@ -19,7 +19,7 @@ def growing():
 
 def test_a_constant_beta_carries_on_as_scipy_says(growing):
     fit = fitted(growing.table[:56], **{"transmission.kind": "constant"})
-    (s, i, *_), beta = fit._posterior.final_state[0], float(fit.draws("beta")[0, -1])
+    (s, i, *_), beta = fit._posterior.final["state"][0], float(fit.draws("beta")[0, -1])
 
     def slope(_, y):
         return [-beta * y[0] * y[1], beta * y[0] * y[1] - y[1] / 7]

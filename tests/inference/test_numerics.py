@@ -6,8 +6,8 @@ from scipy import signal, special
 from sirbayes._native.library import Library
 from sirbayes._native.source import MATRIX, VECTOR, EntryPoint
 from sirbayes.inference._bands import quantiles
-from sirbayes.inference._density import maths
 from sirbayes.inference._mixing import rhat_and_ess
+from sirbayes.tape import _maths as maths
 
 
 def _tabulate(x, table):
@@ -26,7 +26,7 @@ def test_fast_special_functions_agree_with_scipy():
     Library(special_functions, uses=[maths])["tabulate"](x, table)
     np.testing.assert_allclose(log, np.log(x), rtol=1e-15, atol=1e-15)
     np.testing.assert_allclose(
-        log_gamma + np.log(2 * np.pi) / 2, special.gammaln(x), rtol=1e-14, atol=1e-8
+        log_gamma, special.gammaln(x), rtol=1e-14, atol=1e-8
     )
     np.testing.assert_allclose(digamma, special.digamma(x), rtol=1e-14, atol=1e-8)
 

@@ -10,6 +10,7 @@ from sirbayes.inference import _infer, _laplace
 from sirbayes.inference._chains import Effort
 from sirbayes.inference._marginal import marginal_at
 from sirbayes.inference._mode import find_mode
+from sirbayes.inference._from_pymc import graph_for
 from sirbayes.inference._target import Target
 from sirbayes.model._prepare import design_for
 
@@ -19,7 +20,7 @@ def test_nuts_matches_quadrature_on_a_skewed_posterior():
     truth = outbreak(np.full(21, 1.1), seed=4, infected=8)
     data = sb.read(truth.table.drop(columns="new_deaths"))
     model = {"transmission": {"kind": "constant"}, "cases": {"noise": 0.2, "weekday": False}}
-    target = Target([design_for(data, model, None, None)])
+    target = Target([graph_for(design_for(data, model, None, None))])
     grid = np.stack(np.meshgrid(np.linspace(-5, 9, 300), np.linspace(-4, 9, 300)), -1).reshape(
         -1, 2
     )
@@ -58,13 +59,13 @@ def test_the_run_that_compiles_gives_the_same_numbers_as_later_ones(tmp_path, mo
 
 
 def test_a_sketched_search_ends_where_the_exact_one_does(long_design, monkeypatch):
-    sketched = _laplace.approximate([long_design])
+    sketched = _laplace.approximate(Target([graph_for(long_design)]))
     monkeypatch.setattr(_laplace, "_WORTH_SKETCHING", 10**6)
-    exact = _laplace.approximate([long_design])
+    exact = _laplace.approximate(Target([graph_for(long_design)]))
     sd = np.linalg.norm(exact.spread, axis=1)
     assert np.abs((sketched.centre - exact.centre)[exact.hyper] / sd).max() < 0.3
 
-    target = Target([long_design])
+    target = Target([graph_for(long_design)])
     mode, hypers = find_mode(target, exact.mode, exact.inner), target.hyperparameters()
     rough, full = (marginal_at(target, mode, hypers, exact.inner, sketch=s) for s in (True, False))
     assert np.abs((rough.gradient - full.gradient) * sd).max() < 0.6
@@ -87,7 +88,7 @@ def test_a_spent_budget_is_reported_plainly(monkeypatch):
 
 
 def test_an_attempt_that_would_take_too_long_is_not_made(monkeypatch):
-    monkeypatch.setattr(_infer, "_MOST_DAYS", 1)
+    monkeypatch.setattr(_infer, "_MOST_SLOTS", 1)
     monkeypatch.setattr("sirbayes.inference._diagnostics.LEAST_ESS", 10**6)
     with pytest.warns(sb.SirbayesWarning, match="did not converge"):
         assert sb.fit(sb.read(wave(50).table), seed=1, draws=100).diagnostics.attempts == 2

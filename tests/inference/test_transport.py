@@ -3,6 +3,7 @@ import pytest
 
 from sirbayes.inference._chains import Effort, run_chains
 from sirbayes.inference._laplace import approximate
+from sirbayes.inference._from_pymc import graph_for
 from sirbayes.inference._target import Target
 from sirbayes.inference._transport import Transport
 
@@ -55,7 +56,7 @@ def test_recentring_on_a_far_sd_keeps_the_map_exact(hierarchy):
 
 
 def test_a_vanishing_sd_leaves_the_map_bounded(long_design):
-    transport, rng = approximate([long_design]), np.random.default_rng(0)
+    transport, rng = approximate(Target([graph_for(long_design)])), np.random.default_rng(0)
     n = len(transport.inner)
     normals = rng.standard_normal((2000, len(transport.centre)))
     normals[:, :n] += 3 * rng.standard_normal((2000, 1)) * n**-0.5
@@ -66,7 +67,7 @@ def test_a_vanishing_sd_leaves_the_map_bounded(long_design):
 
 
 def test_the_sampler_follows_the_same_map_with_its_exact_gradient(long_design):
-    target, transport = Target([long_design]), approximate([long_design])
+    target, transport = Target([graph_for(long_design)]), approximate(Target([graph_for(long_design)]))
     assert transport.is_sd.any() and not transport.is_sd.all()
     # With a wrong gradient, no step is small enough to conserve energy over a whole trajectory.
     effort = Effort(warm_up=200, draws=20, thin=1, acceptance=0.995, max_depth=8)
@@ -78,7 +79,7 @@ def test_the_sampler_follows_the_same_map_with_its_exact_gradient(long_design):
 
 
 def test_recentring_rounds_a_wide_direction_that_no_axis_shows(long_design):
-    transport, rng = approximate([long_design]), np.random.default_rng(0)
+    transport, rng = approximate(Target([graph_for(long_design)])), np.random.default_rng(0)
     n, size = len(transport.inner), len(transport.centre)
     normals, direction = rng.standard_normal((20_000, size)), np.full(n, n**-0.5)
     normals[:, :n] += 0.3 + 2 * np.outer(normals[:, :n] @ direction, direction)

@@ -9,7 +9,6 @@ from outbreaks import outbreak
 
 import sirbayes as sb
 from sirbayes.fits._options import FitOptions
-from sirbayes.inference._start import starting_point
 from sirbayes.inference._target import Target
 from sirbayes.localities import build_pooled_model
 from sirbayes.localities._pooling import fit_pooled, pooled_designs
@@ -74,7 +73,7 @@ def test_the_joint_density_is_the_hierarchical_pymc_model(region):
     mode = pytensor.compile.Mode(linker="py", optimizer="fast_compile").excluding("fusion")
     reference = model.compile_logp(jacobian=False, mode=mode)
     # Only arrays move, so that the scalars' Jacobians stay the same.
-    points = np.tile(starting_point(target), (3, 1))
+    points = np.tile(target.starts[0], (3, 1))
     for free in target.coordinates:
         for index in (part.ravel() for part in free.values() if part.ndim):
             points[:, index] += np.random.default_rng(index[0]).normal(0, 0.1, (3, len(index)))

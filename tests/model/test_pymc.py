@@ -11,7 +11,7 @@ from outbreaks import wave
 
 import sirbayes as sb
 from sirbayes.dynamics import flow_table
-from sirbayes.inference._start import starting_point
+from sirbayes.inference._from_pymc import graph_for
 from sirbayes.inference._target import Target
 from sirbayes.model import integrate
 from sirbayes.model._prepare import design_for
@@ -90,9 +90,9 @@ def log_jacobian(target, point):
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_compiled_density_is_the_pymc_model(awkward, variant):
     spec, covariates = VARIANTS[variant]
-    target = Target([design_for(awkward, spec, None, covariates)])
+    target = Target([graph_for(design_for(awkward, spec, None, covariates))])
     reference = natural_log_density(sb.build_model(awkward, spec, covariates=covariates))
-    points = starting_point(target) + np.random.default_rng(0).normal(0, 0.1, (3, target.size))
+    points = target.starts[0] + np.random.default_rng(0).normal(0, 0.1, (3, target.size))
     compiled, parameters = target.evaluate(points)[0], target.parameters(points)
 
     expected = [
@@ -109,8 +109,8 @@ def test_compiled_density_is_the_pymc_model(awkward, variant):
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_compiled_gradient_matches_finite_differences(awkward, variant, jacobian):
     spec, covariates = VARIANTS[variant]
-    target = Target([design_for(awkward, spec, None, covariates)])
-    point = starting_point(target) + np.random.default_rng(1).normal(0, 0.1, target.size)
+    target = Target([graph_for(design_for(awkward, spec, None, covariates))])
+    point = target.starts[0] + np.random.default_rng(1).normal(0, 0.1, target.size)
 
     def difference(step):
         ahead, behind = (

@@ -3,9 +3,9 @@ import pytest
 from scipy import integrate, stats
 
 from sirbayes import ModelError
-from sirbayes.model._delays import delay_length, lag_weights
+from sirbayes.model import Delay, Epidemic
 from sirbayes.model._priors import Prior
-from sirbayes.model._spec import Delay, ModelSpec, load_spec, parse_setting
+from sirbayes.model._spec import load_spec, parse_setting
 
 
 @pytest.mark.parametrize(
@@ -17,7 +17,7 @@ def test_ready_made_models_survive_a_round_trip(name):
 
 
 def test_the_sirm_file_states_the_defaults():
-    assert load_spec("sirm").model_copy(update={"description": ""}) == ModelSpec()
+    assert load_spec("sirm").model_copy(update={"description": ""}) == Epidemic()
 
 
 def test_settings_change_one_key_and_keep_its_neighbours():
@@ -28,11 +28,11 @@ def test_settings_change_one_key_and_keep_its_neighbours():
     ]
     texts.append("transmission.change_points=2020-03-24,2020-06-01")
     spec = load_spec("sirm", dict(map(parse_setting, texts)))
-    assert spec.cases.delay == Delay(mean=4, sd=3) and not spec.cases.weekday
+    assert spec.signals["cases"].delay == Delay(mean=4, sd=3) and not spec.signals["cases"].weekday
     assert spec.dynamics.infectious_period == Prior(mean=5, sd=1)
     assert spec.transmission.kind == "piecewise" and len(spec.transmission.change_points) == 2
     assert (
-        load_spec("piecewise", {"transmission.kind": "constant"}).transmission.change_points is None
+        load_spec("piecewise", {"transmission.kind": "constant"}).transmission.kind == "constant"
     )
 
 
@@ -72,7 +72,7 @@ def test_priors_have_the_mean_and_sd_asked_for(family, frozen):
 
 @pytest.mark.parametrize(("mean", "sd"), [(5, 3), (12, 6), (4, 4), (2, 1), (20, 2)])
 def test_daily_lags_are_the_doubly_censored_gamma(mean, sd):
-    weights = lag_weights(mean, sd, delay_length(Delay(mean=mean, sd=sd)))
+    weights = Delay(mean=mean, sd=sd).typical_weights
     cdf = stats.gamma((mean / sd) ** 2, scale=sd**2 / mean).cdf
     exact = [
         integrate.quad(lambda u, k=k: cdf(k + 1 - u) - cdf(k - u), 0, 1)[0]

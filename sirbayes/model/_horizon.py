@@ -1,4 +1,4 @@
-"""How far ahead a forecast may go. Kept apart so that commands can check it without Numba."""
+"""How far ahead a forecast may go. Kept apart so that commands can check it at once."""
 
 from sirbayes.errors import ModelError
 

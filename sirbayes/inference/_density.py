@@ -1,0 +1,116 @@
+"""One graph's log density on unconstrained coordinates, lowered to a tape."""
+
+import math
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from sirbayes.errors import ModelError
+from sirbayes.inference._graph import Graph
+from sirbayes.tape._arrays import total
+from sirbayes.tape._elementwise import apply
+from sirbayes.tape._lower import Lowering, NotGiven
+from sirbayes.tape._program import Program
+from sirbayes.tape._recorder import Recorder, Traced, Value
+
+
+class Density:
+    """`counted` are the terms that belong to it, and `guided` adds the graph's guidance.
+
+    Attributes
+    ----------
+    coordinates : dict of str to ndarray of int
+        Where each variable's coordinates are in a point.
+    starts : ndarray, shape (start, size)
+    program : Program
+        Its outputs are the three of a unit, and then each variable.
+    """
+
+    def __init__(self, graph: Graph, counted: Collection[str], *, guided: bool = False) -> None:
+        self.graph, tape = graph, Recorder()
+        with _named_errors(graph):
+            starts, shapes = _starts(graph)
+            free = {name: tape.new(shape) for name, shape in shapes.items()}
+            self.coordinates = {name: value.at for name, value in free.items()}
+            self.size, self.starts = tape.n_slots, starts
+            self._given: dict[str, Value] = {f"free:{name}": value for name, value in free.items()}
+            lowering = Lowering(graph.expression, tape, graph.data | self._given, graph.aliases)
+
+            parts = [f"{kind}:{name}" for name in counted for kind in ("term", "jacobian")]
+            terms = [lowering[name] for name in [*parts, *["guidance"] * guided] if name in graph]
+            if "possible" in graph and not guided:
+                terms.append(apply(tape, "Log", lowering["possible"]))
+            outputs = [
+                _sum(tape, terms),
+                _sum(tape, [lowering[f"steering:{x}"] for x in graph.steered]),
+            ]
+            values = [lowering[f"value:{name}"] for name in graph.variables]
+            self.n_exact_rows, correction = tape.n_rows, np.zeros(())
+            self.heavy_steps: list[Value] = []
+            if "correction" in graph and not guided:
+                self.heavy_steps = [lowering["heavy_steps"]]
+                self.frozen = tape.new((1 + self.heavy_steps[0].size,))
+                lowering.give(
+                    {
+                        "frozen": Traced(self.frozen.at[:1].reshape(())),
+                        "frozen_steps": Traced(self.frozen.at[1:]),
+                    }
+                )
+                correction = lowering["correction"]  # type: ignore[assignment]
+        self.foreign = list(dict.fromkeys(tape.foreign))
+        self.program = Program(tape, [*outputs, correction, *values, *self.heavy_steps])
+
+    def parameters(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Return each variable at `points` (point, size), with the points as first axis."""
+        which = slice(3, 3 + len(self.graph.variables))
+        return dict(zip(self.graph.variables, self.program.each(points, which), strict=True))
+
+    def undefined_terms(self) -> list[str]:
+        """The variables whose log density is not finite at the first start."""
+        given = {f"free:{name}": self.starts[0][at] for name, at in self.coordinates.items()}
+        found = self.graph.constants(given, self.graph.aliases)
+        tape, undefined = found.tape, []
+        for name in self.graph.terms:
+            term = found[f"term:{name}"]
+            if not np.isfinite(Program(tape, [term]).each(np.empty((1, 0)))[0]).all():
+                undefined.append(name)
+        return undefined
+
+
+def _starts(graph: Graph) -> tuple[np.ndarray, dict[str, tuple[int, ...]]]:
+    found = graph.constants(aliases={f"value:{name}": f"start:{name}" for name in graph.variables})
+    values = [
+        found[f"starts:{name}" if name in graph.steered else f"forward:{name}"]
+        for name in graph.variables
+    ]
+    if any(isinstance(value, Traced) for value in values):  # as after an integration
+        values = [part[0] for part in Program(found.tape, values).each(np.empty((1, 0)))]
+    rows = {
+        name: np.asarray(value) if name in graph.steered else np.asarray(value)[None]
+        for name, value in zip(graph.variables, values, strict=True)
+    }
+    shapes, count = (
+        {name: part.shape[1:] for name, part in rows.items()},
+        max(map(len, rows.values())),
+    )
+    flat = [part.reshape(len(part), math.prod(part.shape[1:])) for part in rows.values()]
+    return np.hstack([np.broadcast_to(part, (count, part.shape[1])) for part in flat]), shapes
+
+
+def _sum(tape: Recorder, values: list[Value]) -> Value:
+    sums = [tape.slots(total(tape, None, value)) for value in values]
+    return total(tape, None, Traced(np.array(sums, int)))
+
+
+@contextmanager
+def _named_errors(graph: Graph) -> Iterator[None]:
+    try:
+        yield
+    except NotGiven as error:
+        origin = graph.expression.nodes[error.args[0]].origin
+        name = (origin and origin.outputs[-1].name) or (origin and origin.op) or "an input"
+        raise ModelError(
+            f"The model's density depends on {name}, which is neither data nor one of its free "
+            "variables. Give that variable a name inside the model, in place of `.dist`."
+        ) from None
