@@ -1,9 +1,9 @@
-"""Score a backtest on the European COVID-19 Forecast Hub's targets, beside the hub's own models.
+"""Score a backtest on a forecast hub's targets, beside the hub's own models.
 
     sirbayes backtest HUB/vintages.csv.gz --population HUB/populations.csv --out DIR
     python benchmarks/hub_skill.py DIR HUB
 
-HUB holds reference_scores.csv.gz: the scores of the hub's baseline, its ensemble and EpiNow2, with
+HUB holds reference_scores.csv.gz: the scores of the hub's baseline, its ensemble and others, with
 the final data's total for each target. Relative WIS is a model's sum over the hub baseline's.
 """
 
@@ -14,12 +14,16 @@ from pathlib import Path
 import pandas as pd
 
 from sirbayes.forecasting import score_quantiles
+from sirbayes.forecasting._targets import signal_of
 
 KEYS = ["locality", "target", "last_observed_date", "horizon"]
 MODELS = {
     "EuroCOVIDhub-ensemble": "ensemble",
     "epiforecasts-EpiNow2": "EpiNow2",
     "EuroCOVIDhub-baseline": "baseline",
+    "FluSight-ensemble": "ensemble",
+    "UMass-flusion": "flusion",
+    "FluSight-baseline": "baseline",
 }
 
 
@@ -27,7 +31,7 @@ def read_quantiles(backtest: Path) -> pd.DataFrame:
     """Return a row for each target and a column for each level."""
     rows = pd.read_csv(backtest / "forecasts.csv", keep_default_na=False)
     rows = rows.rename(columns={"location": "locality", "reference_date": "last_observed_date"})
-    rows["target"] = rows["target"].map({"inc case": "cases", "inc death": "deaths"})
+    rows["target"] = rows["target"].map(signal_of)
     return rows.pivot(index=KEYS, columns="output_type_id", values="value")
 
 
@@ -51,7 +55,8 @@ def skill(scores: pd.DataFrame, by: list[str]) -> pd.DataFrame:
             "95%": groups["in_95"].mean(),
         }
     )
-    table = table.unstack("model").swaplevel(axis=1)[["sirbayes", "ensemble", "EpiNow2"]]
+    peers = [name for name in scores["model"].unique() if name != "sirbayes"]
+    table = table.unstack("model").swaplevel(axis=1)[["sirbayes", *peers]]
     table.insert(0, ("", "targets"), groups.size().xs("sirbayes", level="model"))
     return table
 
@@ -69,11 +74,13 @@ def main() -> int:
     except OSError as error:
         parser.error(f"cannot read {error.filename}: {error.strerror}")
     reference["model"] = reference["model"].map(MODELS)
-    scores = scores_on_shared_targets(quantiles, reference)
+    scores = scores_on_shared_targets(quantiles, reference.dropna(subset="model"))
+    scores["season"] = pd.to_datetime(scores["last_observed_date"]).dt.to_period("Y-JUL")
     found, wanted = (len(table.drop_duplicates(KEYS)) for table in (scores, reference))
     if not found:
         parser.error("the backtest has none of the hub's targets")
-    for title, by in (("Overall", []), ("By horizon", ["horizon"]), ("By country", ["locality"])):
+    for by in ([], ["season"], ["horizon"], ["locality"]):
+        title = f"By {by[0]}" if by else "Overall"
         print(f"{title}\n{skill(scores, ['target', *by]).to_string(float_format='%.3f')}\n")
     if found < wanted:
         print(

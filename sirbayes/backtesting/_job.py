@@ -122,11 +122,17 @@ class Job:
 
     def _tasks(self) -> Iterator[tuple[Origin, Task | DataError]]:
         for origins, known in self.history.replay():
+            options = self._options.learning_from(
+                x for x in known.values() if isinstance(x, Series)
+            )
             for origin in origins:
                 if isinstance(series := known[origin.locality], DataError):
                     yield origin, series
                 else:
-                    yield origin, Task(series, origin.date, self._weeks, self._options)
+                    yield (
+                        origin,
+                        Task(series, origin.date, self._weeks, options.only_for(origin.locality)),
+                    )
 
     def _description(self, outcomes: dict[Origin, Issued | Failure], resumed: int) -> dict:
         history = self.history

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from sirbayes.data._reports import DataNote
 from sirbayes.data._series import Counts, Series, SignalKind
@@ -18,6 +19,7 @@ from sirbayes.fits._own_model import graph_from, stored_form
 from sirbayes.inference._diagnostics import Diagnostics
 from sirbayes.inference._posterior import Posterior
 from sirbayes.model._design import Design
+from sirbayes.model._guide import Guide
 from sirbayes.model._spec import parts_of
 from sirbayes.storage._formats import json_ready
 from sirbayes.storage._netcdf import netcdf_bytes, seal_is_broken
@@ -78,6 +80,7 @@ def _description(posterior: Posterior) -> dict[str, Any]:
         },
         "chance_sd": design.chance_sd,
         "pool_steps": design.pool_steps,
+        "guide": posterior.guide and asdict(posterior.guide),
     }
 
 
@@ -184,4 +187,5 @@ def _from_tree(tree: "xr.DataTree") -> Posterior:
         statistics={str(name): values.values.astype(float) for name, values in statistics.items()},
         known_graph=graph_from(tree.attrs["model"]) if "model" in tree.attrs else None,
         is_own="model" in tree.attrs,
+        guide=TypeAdapter(Guide | None).validate_python(stored.get("guide")),
     )

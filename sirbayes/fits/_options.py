@@ -1,7 +1,7 @@
 """How to fit: what `fit`, `fit_many` and `backtest` all ask for."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, Self
@@ -11,9 +11,11 @@ import pandas as pd
 from sirbayes._workers import Progress
 from sirbayes.data import Series
 from sirbayes.errors import ModelError
+from sirbayes.fits._guides import guides_for
 from sirbayes.inference._diagnostics import Method
 from sirbayes.model._design import Design
 from sirbayes.model._epidemic import Epidemic
+from sirbayes.model._guide import Guide
 from sirbayes.model._prepare import prepare
 
 if TYPE_CHECKING:
@@ -33,6 +35,7 @@ class FitOptions:
     draws: int
     seed: int
     seed_is_settled: bool = True  # False for a random one, which yields to an interrupted run's
+    guides: Mapping[str, Guide] | None = None  # by locality; None leaves each to learn its own
 
     @classmethod
     def checked(
@@ -55,6 +58,19 @@ class FitOptions:
     def resuming(self, checkpoints: "Checkpoints") -> Self:
         seed = checkpoints.seed(self.seed, was_given=self.seed_is_settled)
         return replace(self, seed=seed, seed_is_settled=True)
+
+    def learning_from(self, places: Iterable[Series]) -> Self:
+        """Let each locality's forecast learn from all of these, unless the model says otherwise."""
+        if self.spec.forecast.history != "all":
+            return self
+        return replace(self, guides=guides_for(places, self.spec))
+
+    def only_for(self, locality: str) -> Self:
+        """Leave out the other localities' guides, so that a task stays small."""
+        if self.guides is None:
+            return self
+        own = {locality: self.guides[locality]} if locality in self.guides else {}
+        return replace(self, guides=own)
 
     def design(self, series: Series, *, alone: bool = True) -> Design:
         return prepare(series, self.spec, self.covariates, alone=alone)
@@ -80,7 +96,11 @@ class FitOptions:
             progress=progress,
             own_model=own_model,
         )
-        return [Fit(posterior) for posterior in posteriors]
+        return [Fit(one.with_guide(self._guide(one.design.series))) for one in posteriors]
+
+    def _guide(self, series: Series) -> Guide | None:
+        guides = guides_for([series], self.spec) if self.guides is None else self.guides
+        return guides.get(series.locality)
 
     def description(self) -> dict[str, Any]:
         """Return these options as `summary.json` records them."""

@@ -2,6 +2,8 @@
 
 Left to itself, the fitted random walk forecasts worse than "no change": real growth provokes its
 own end. The constants were chosen on weekly COVID-19 counts; docs/forecasts.md says how.
+They are in units of log Rt at a generation time of a week, so they stand for rates of growth: with
+a generation half as long, the same growth takes half the log Rt.
 """
 
 import numpy as np
@@ -31,12 +33,16 @@ class Drift:
         design, paths = posterior.design, posterior.paths
         self._formula, walk = _formula(posterior, rows, days), design.spec.transmission
         moves = design.walks or (walk.kind == "own" and self._formula is None)
-        self._fades = moves and design.spec.forecast.transmission == "fading"
-        self._dilutes = self._fades and len(design.fatality_knots) > 1
+        self.fades = moves and design.spec.forecast.transmission == "fading"
+        self._dilutes = self.fades and len(design.fatality_knots) > 1
         self._offspring_variance = walk.offspring_variance if isinstance(walk, RandomWalk) else 0
         self._beta = paths["beta"][rows, -1].astype(float)
         self._fatality = paths["fatality"][rows, -1].astype(float)
-        self._log_rt = np.log(paths["rt"][rows, -1].astype(float).clip(1e-6))
+        # With long generations a step in Rt moves incidence at once, so steps must grow less.
+        weeks = design.spec.dynamics.generation_days / 7
+        self._pace = min(weeks, weeks**0.5)
+        self._log_rt = np.log(paths["rt"][rows, -1].astype(float).clip(1e-6)) / self._pace
+        self._departure = np.zeros(len(rows))  # from the formula, in the same units
         self._susceptible = posterior.final["susceptible"][rows].clip(1e-9)
         self._recent_infectious = paths["infectious"][rows, -_UNSEEN_DAYS - 1 :].astype(float)
 
@@ -47,7 +53,8 @@ class Drift:
 
         # The recent path, week by week; its last week is mostly prior, so says nothing of steps.
         # This is log Rt near 1, but does not make much of moves between values near 0.
-        weekly = 1.3 * np.log(paths["rt"][:, :-85:-7] + 0.3).mean(axis=0, dtype=float)[::-1]
+        recent = paths["rt"][:, :-85:-7].clip(0) ** (1 / self._pace)
+        weekly = 1.3 * np.log(recent + 0.3).mean(axis=0, dtype=float)[::-1]
         roughness = (
             np.sqrt(np.mean(np.diff(weekly)[:-1] ** 2)) if len(weekly) > 5 else _TYPICAL_STEP
         )
@@ -56,16 +63,22 @@ class Drift:
         self._steps = scale * posterior.rng(FORECASTING, 0).standard_t(STUDENT_DEGREES, shape)
         self._momentum = _MOMENTUM * (weekly[-1] - weekly[-min(3, len(weekly))])
         seen = posterior.draws("cases_ascertainment")[rows] if "cases" in design.reports else 0.0
-        self._depletion = np.maximum(_INFECTIONS_PER_CASE * seen, 1)
+        self._depletion = np.maximum(_INFECTIONS_PER_CASE * seen, 1) / self._pace
+
+    @property
+    def follows_formula(self) -> bool:
+        return self._formula is not None
 
     @property
     def assumptions(self) -> list[str]:
-        if not self._fades and self._formula is not None:
+        if not self.fades and self._formula is not None:
             return ["Beta follows its fitted formula, and fatality keeps its last value."]
-        if not self._fades:
+        if not self.fades:
             return ["Beta and fatality keep their last values; only immunity changes Rt."]
         return [
-            "Growth or decline fades, by a quarter to a half each week, as it usually has in "
+            "Beta follows its fitted formula, with random weekly steps that fade."
+            if self.follows_formula
+            else "Growth or decline fades, by a quarter to a half each week, as it usually has in "
             "COVID-19; Rt also takes random weekly steps and falls as susceptibles are used up.",
             *["Fatality drifts, and falls when infections surge."] * self._dilutes,
             "Testing and reporting continue as they are.",
@@ -73,14 +86,18 @@ class Drift:
 
     def beta(self, day: int, critical: np.ndarray, susceptible: np.ndarray) -> np.ndarray:
         """`critical` is the beta at which Rt would be 1; all are of shape (draw,)."""
-        if not self._fades:
+        if not self.fades:
             return self._beta if self._formula is None else self._formula[:, day]
+        if self._formula is not None:
+            self._departure += (self._steps[day // 7] - _FADE * self._departure) / 7
+            return self._formula[:, day] * np.exp(self._pace * self._departure.clip(max=3))
         log_rt = self._log_rt + self._depletion * np.log(susceptible / self._susceptible)
         fade = np.minimum(_FADE + _FADE_OF_EXTREMES * np.abs(log_rt), 3)
         fade *= np.where(log_rt < 0, susceptible.clip(max=1), 1)  # immunity does not fade
         pushes = self._momentum * _MOMENTUM_KEPT**day + self._steps[day // 7]
         self._log_rt, self._susceptible = log_rt + (pushes - fade * log_rt) / 7, susceptible
-        return np.minimum(critical * np.exp(self._log_rt.clip(max=3)), _MOST_RISE * self._beta)
+        rt = np.exp(self._pace * self._log_rt.clip(max=3))
+        return np.minimum(critical * rt, _MOST_RISE * self._beta)
 
     def luck(self, day: int, infections: np.ndarray) -> np.ndarray:
         """The factor by which chance moves realised beta, given a day's infections (draw,)."""

@@ -11,13 +11,16 @@ import numpy as np
 
 from sirbayes.data._series import DAY
 from sirbayes.errors import ModelError
+from sirbayes.forecasting._course import reporting_factors
 from sirbayes.forecasting._drift import Drift
+from sirbayes.forecasting._guidance import Guidance
 from sirbayes.inference._posterior import FORECASTING, Posterior, stream_of
 from sirbayes.model._horizon import check_horizon
 from sirbayes.tape._program import Function
 
 _LEAST_DRAWS = 2000
 _FASTEST_RATE = 30.0  # per day; the integrator takes one step a day for each unit
+_SEASON_DAYS = 90  # beyond which a forecast needs to know the time of year
 
 # Given the day (0 is the first ahead), the baseline's beta and the beta that would make Rt 1 in
 # this scenario, each of shape (draw,), return the beta to use.
@@ -49,11 +52,15 @@ class Future:
         # Which posterior draw each forecast draw continues.
         self.rows = np.arange(max(posterior.n_draws, _LEAST_DRAWS)) % posterior.n_draws
         self.dates = posterior.design.end + np.arange(1, days + 1) * DAY
-        self._drift = Drift(posterior, self.rows, days)
+        self._guidance = posterior.guide and Guidance(posterior.guide, posterior, self.rows, days)
+        reach = self._guidance.unguided_days if self._guidance else days
+        self._drift = Drift(posterior, self.rows, reach)
+        if not self._drift.fades:
+            self._guidance = None
         self._parameters = posterior.values(self.rows)
         self._sources = [f"source_{name}" for name in posterior.design.reports]
         self._drivers = {
-            name: posterior.ahead(name, days)[self.rows, 1:]
+            name: posterior.ahead(name, reach)[self.rows, 1:]
             for name in posterior.graph.drivers
             if name != "fatality"
         }
@@ -62,22 +69,58 @@ class Future:
     @property
     def assumptions(self) -> list[str]:
         """What the baseline takes for granted, as sentences."""
-        return self._drift.assumptions
+        found, guide = self._drift.assumptions, self.posterior.guide
+        if self._guidance:
+            found[:1] = self._guidance.assumptions
+        is_seasonal = (guide and guide.knows_seasons) or self._drift.follows_formula
+        if self.days > _SEASON_DAYS and not is_seasonal:
+            found.append(
+                "Seasons are ignored, so the later weeks say little about a seasonal disease. "
+                "They are learned from a year or more of daily or weekly counts."
+            )
+        return found
 
     @cached_property
     def _baseline_paths(self) -> dict[str, np.ndarray]:
-        return self._integrate(self._drift.beta, self._drift.fatality)
+        """A guide adds the leading signal's `expected` reports, and a `reporting` factor."""
+        drift, guidance = self._drift, self._guidance
+        paths = self._integrate(
+            guidance.unguided_days if guidance else self.days,
+            lambda day, critical, susceptible, _: drift.beta(day, critical, susceptible),
+            drift.fatality,
+            by_chance=True,
+        )
+        if guidance is None:
+            return paths
+        expected = self._expected_reports(guidance.signal, paths)
+        course = guidance.course(expected)
+        helm = guidance.helm(course, expected, paths["infections"])
+        # The guide's intervals already hold chance in who infects whom.
+        paths = self._integrate(
+            guidance.guided_days,
+            lambda day, critical, _, infections: np.minimum(
+                critical * helm.rt(day, infections), _FASTEST_RATE
+            ),
+            drift.fatality,
+            by_chance=False,
+        )
+        expected = self._expected_reports(guidance.signal, paths)
+        paths["reporting"] = reporting_factors(expected, course[:, : guidance.guided_days // 7])
+        paths["expected"] = expected
+        return {name: path[:, : self.days] for name, path in paths.items()}
 
     @cached_property
     def baseline(self) -> Projection:
         return self._project(self._baseline_paths)
 
     def scenario(self, adjust: Adjustment) -> Projection:
-        """Change transmission only: fatality follows the baseline's path."""
+        """Change transmission only: fatality and reporting follow the baseline's path."""
         beta, fatality = self._baseline_paths["beta"], self._baseline_paths["fatality"]
         paths = self._integrate(
-            lambda day, critical, _: adjust(day, beta[:, day], critical),
+            self.days,
+            lambda day, critical, *_: adjust(day, beta[:, day], critical),
             lambda day, _: fatality[:, day],
+            by_chance=self._guidance is None,
         )
         return self._project(paths)
 
@@ -89,7 +132,15 @@ class Future:
             daily["fatality"] = paths["fatality"]
         expected = {}
         for name in posterior.design.reports:
-            expected[name] = self._expected_reports(name, paths[f"source_{name}"])
+            if self._guidance and name == self._guidance.signal:
+                own = (
+                    paths["expected"]
+                    if "expected" in paths
+                    else self._expected_reports(name, paths)
+                )
+                expected[name] = own * self._baseline_paths["reporting"]
+            else:
+                expected[name] = self._expected_reports(name, paths)
             daily[name] = posterior.predict(
                 name, expected[name], self.rows, self._streams(name), ahead=True
             )
@@ -102,21 +153,24 @@ class Future:
 
     def _integrate(
         self,
-        choose_beta: Callable[[int, np.ndarray, np.ndarray], np.ndarray],
+        days: int,
+        choose_beta: Callable[[int, np.ndarray, np.ndarray, np.ndarray], np.ndarray],
         choose_fatality: Callable[[int, np.ndarray], np.ndarray],
+        *,
+        by_chance: bool,
     ) -> dict[str, np.ndarray]:
+        """`choose_beta` gets the day, the beta for Rt 1, S and the day before's infections."""
         posterior, rows = self.posterior, self.rows
         state, susceptible, reproduction = (values[rows] for values in posterior.final.values())
         names = ("infections", "infectious", *self._sources)
         today = {name: posterior.paths[name][rows, -1].astype(float) for name in names}
-        paths = {
-            name: np.empty((self.days, len(rows))) for name in ("rt", "beta", "fatality", *names)
-        }
-        for day in range(self.days):
+        paths = {name: np.empty((days, len(rows))) for name in ("rt", "beta", "fatality", *names)}
+        for day in range(days):
             reproduction = reproduction.clip(1e-9)
-            beta = choose_beta(day, 1 / reproduction, susceptible.clip(1e-9))
+            beta = choose_beta(day, 1 / reproduction, susceptible.clip(1e-9), today["infections"])
             fatality = choose_fatality(day, today["infectious"])
-            realised = (beta * self._drift.luck(day, today["infections"])).clip(max=_FASTEST_RATE)
+            luck = self._drift.luck(day, today["infections"]) if by_chance else 1.0
+            realised = (beta * luck).clip(max=_FASTEST_RATE)
             paths["rt"][day], paths["beta"][day] = beta * reproduction, beta
             paths["fatality"][day] = fatality
             inputs = {name: values[:, day] for name, values in self._drivers.items()}
@@ -141,13 +195,15 @@ class Future:
             )
         return self._steppers[steps]
 
-    def _expected_reports(self, signal: str, ahead: np.ndarray) -> np.ndarray:
+    def _expected_reports(self, signal: str, paths: dict[str, np.ndarray]) -> np.ndarray:
         posterior, n_days = self.posterior, self.posterior.design.n_days
-        source = np.hstack([posterior.paths[f"source_{signal}"][self.rows], ahead])
+        source = np.hstack(
+            [posterior.paths[f"source_{signal}"][self.rows], paths[f"source_{signal}"]]
+        )
         if signal == "deaths":
             factors = self._drift.recent_fatality_factors()
             source[:, n_days - factors.shape[1] : n_days] *= factors
-        fixed, given = {"n_days": np.array(n_days + self.days)}, {f"source_{signal}": source}
+        fixed, given = {"n_days": np.array(source.shape[1])}, {f"source_{signal}": source}
         try:
             (expected,) = posterior.evaluate([f"expected_{signal}"], self.rows, fixed, given)
         except ValueError:  # shapes that do not match

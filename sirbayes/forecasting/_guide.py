@@ -1,7 +1,6 @@
 """What the user's own history says of the weeks ahead. It guides the fitted model's forecast."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,48 +8,16 @@ from sirbayes.data._series import DAY, Counts
 from sirbayes.forecasting._predictors import Predictors
 from sirbayes.forecasting._regression import Regression, default_priors
 from sirbayes.forecasting._weeks import WEEK, daily_shares
+from sirbayes.model._guide import SEASONAL_WEEKS, Guide
 from sirbayes.model._horizon import LONGEST_HORIZON
 
 DEGREES = 8  # of the Student t errors
 ERROR_PER_SCALE = 0.8839  # the mean absolute value of that t
-SEASONAL_WEEKS = 52  # of history, from which the guide reaches over seasons
 
 _FEWEST_WEEKS, _FEWEST_LOCALITIES = 8, 5  # for a guide without a past year
 _SHORT_REACH, _LONG_REACH = 8, LONGEST_HORIZON // 7 + 8  # weeks
 _MOST_PEERS, _AT_ONCE = 100, 300  # localities
 _FEWEST_IN_A_WEEK = 10  # a locality that never had so many has no growth to learn from
-
-
-@dataclass(frozen=True)
-class Guide:
-    """One locality's forecast of one signal, from past counts alone.
-
-    Attributes
-    ----------
-    signal : str
-    until : str
-        The date of the last report. The weeks ahead are counted from it.
-    median, error : tuple of float
-        For each week ahead, of ln(count + 1/2): the median, and its mean absolute error.
-    weeks : int
-        How many weeks of the locality's own were known.
-    others : int
-        How many other localities were learned from.
-    regularity : float
-        From 0 to 1: how much of the locality's ups and downs recurs each year.
-    """
-
-    signal: str
-    until: str
-    median: tuple[float, ...]
-    error: tuple[float, ...]
-    weeks: int
-    others: int
-    regularity: float
-
-    @property
-    def knows_seasons(self) -> bool:
-        return self.weeks >= SEASONAL_WEEKS
 
 
 def learn_guides(signal: str, histories: Mapping[str, Counts]) -> dict[str, Guide]:

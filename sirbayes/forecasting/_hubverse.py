@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from sirbayes.forecasting._targets import target_of
 from sirbayes.forecasting._weeks import WEEK
 
 HUB_LEVELS = np.concatenate([[0.01, 0.025], np.arange(1, 20) / 20, [0.975, 0.99]])
-TARGETS = {"cases": "inc case", "deaths": "inc death", "admissions": "inc hosp"}
 TASK_COLUMNS = ["reference_date", "target", "horizon", "target_end_date", "location"]
 
 
@@ -17,9 +17,7 @@ def task_table(
 ) -> pd.DataFrame:
     """Return a row for each week ahead of each series, given how many weeks each has."""
     horizon = np.array([week + 1 for count in weeks.values() for week in range(count)], int)
-    targets = [
-        TARGETS.get(name, f"inc {name}") for name, count in weeks.items() for _ in range(count)
-    ]
+    targets = [target_of(name) for name, count in weeks.items() for _ in range(count)]
     reference = np.full(len(horizon), reference_date, "datetime64[s]")
     return pd.DataFrame(
         {

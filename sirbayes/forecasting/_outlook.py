@@ -16,6 +16,7 @@ from sirbayes.forecasting._hubverse import HUB_LEVELS, hubverse_table, task_tabl
 from sirbayes.forecasting._peaks import PEAK_COLUMNS, centred_week_mean, find_peak
 from sirbayes.forecasting._scenario_file import BASELINE, Scenario
 from sirbayes.forecasting._scenarios import Plan
+from sirbayes.forecasting._targets import counted
 from sirbayes.forecasting._totals import Totals
 from sirbayes.inference._bands import LEVELS, band_table, quantiles, summary_of
 from sirbayes.inference._posterior import Posterior
@@ -48,7 +49,7 @@ class Outlook:
             weekday = weeks.closing_weekday(design.series, weeks.RECENT_WEEKS)
             reference_date = weeks.last_week_end(design.end, weekday)
         self._reference = reference_date
-        events = [name for name, reports in design.reports.items() if reports.kind == "count"]
+        events = counted(design.reports)
         self._totals = {name: Totals(future, name, reference_date) for name in events}
 
     @property
@@ -79,7 +80,7 @@ class Outlook:
     ) -> np.ndarray:
         """Return draws of shape (draw, date), in persons but for `rt`, `beta` and `fatality`.
 
-        `cases` and `deaths` include reporting noise, and only they have `weekly` and `cumulative`
+        Signals include reporting noise, and only counts have `weekly` and `cumulative`
         totals. A week that has begun includes what was reported in it; running totals start from
         the reported total.
         """
@@ -157,7 +158,7 @@ class Outlook:
         return table.astype({name: "datetime64[s]" for name in table if name.startswith("date")})
 
     def hubverse(self, scenario: str = BASELINE) -> pd.DataFrame:
-        """Return 23 quantiles of weekly cases and deaths in the hubverse's model-output layout."""
+        """Return 23 quantiles of each weekly count in the hubverse's model-output layout."""
         found = self._weekly_quantiles(scenario)
         tasks = task_table(self.locality, self._reference, {k: len(v) for k, v in found.items()})
         return hubverse_table(tasks, np.vstack([np.empty((0, len(HUB_LEVELS))), *found.values()]))
@@ -183,16 +184,16 @@ class Outlook:
         return f"<Outlook for {self.locality!r}, {first} to {last}: {', '.join(self.scenarios)}>"
 
     def _scenario_summary(self, scenario: str) -> dict[str, Any]:
-        daily, counted = self._projection(scenario).daily, ["infections", *self._totals]
+        daily, events = self._projection(scenario).daily, ["infections", *self._totals]
         found: dict[str, Any] = {
             "assumptions": self.assumptions[scenario],
             "final_rt": summary_of(daily["rt"][:, -1]),
-            "total": {name: summary_of(daily[name].sum(axis=1)) for name in counted},
+            "total": {name: summary_of(daily[name].sum(axis=1)) for name in events},
         }
         if scenario == BASELINE:
             return found
         found |= self._plans[scenario].summary() | {"averted": {}, "averted_share": {}}
-        for name in counted:
+        for name in events:
             without, within = (self._curve(name, each).sum(axis=1) for each in (BASELINE, scenario))
             found["averted"][name] = summary_of(without - within)
             found["averted_share"][name] = summary_of((without - within) / without.clip(1e-300))

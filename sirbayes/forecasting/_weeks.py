@@ -7,7 +7,6 @@ from sirbayes.data._series import DAY, Counts, Series, weekday_of
 WEEK = 7 * DAY
 SATURDAY = 5  # Monday is 0
 RECENT_WEEKS = 8  # whose reports say on which day the next weeks will close
-EVENTS = ("cases", "deaths")  # the series that can be added up over days
 
 
 def closing_weekday(series: Series, recent_weeks: int | None = None) -> int:

@@ -13,6 +13,7 @@ from sirbayes.inference._diagnostics import Diagnostics
 from sirbayes.inference._graph import Graph
 from sirbayes.model._design import Design
 from sirbayes.model._epidemic import MAIN_SIGNALS
+from sirbayes.model._guide import Guide
 from sirbayes.model._observation import SMALLEST_MEAN, is_censored
 from sirbayes.tape._program import evaluate
 from sirbayes.tape._random import simulate
@@ -101,6 +102,13 @@ class Posterior(Draws):
 
     design: Design
     is_own: bool = False  # whether the design alone would not give the same model again
+    guide: Guide | None = None  # for forecasts; it plays no part in the fit
+
+    def with_guide(self, guide: Guide | None) -> Self:
+        """A copy that keeps the paths already computed."""
+        changed = copy.copy(self)
+        object.__setattr__(changed, "guide", guide)
+        return changed
 
     @cached_property
     def graph(self) -> Graph:  # type: ignore[override]

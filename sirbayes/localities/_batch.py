@@ -34,7 +34,7 @@ class Batch:
         shared = fingerprint(self._request.description(), self._request.tables)
         for name, task in tasks.items():
             own = (task.series, task.request.options.covariates, task.request.size, task.trend)
-            self._keys[name] = fingerprint(shared, *own)
+            self._keys[name] = fingerprint(shared, *own, task.request.options.guides)
         waiting = [name for name in tasks if self._checkpoints.get(self._keys[name]) is None]
         done = len(tasks) - len(waiting)
         if done:
@@ -79,16 +79,15 @@ class Batch:
         return tasks
 
     def _requests(self, places: Mapping[str, Series]) -> Iterator[Request]:
-        """The request for each locality, with only its own rows of the covariates."""
+        """The request for each locality, with only its own guide and rows of the covariates."""
         options = self._request.options
         table = options.covariates
         rows = {} if table is None or "locality" not in table else table.groupby("locality").indices
         for name in places:
+            own = options.only_for(name)
             if table is not None and rows:
-                own = replace(options, covariates=table.iloc[rows.get(name, [])])
-                yield replace(self._request, options=own)
-            else:
-                yield self._request
+                own = replace(own, covariates=table.iloc[rows.get(name, [])])
+            yield replace(self._request, options=own)
 
     def _trends(self, places: Mapping[str, Series]) -> dict[str | None, GroupTrend | Failure]:
         groups: dict[str | None, list[Series]] = {}

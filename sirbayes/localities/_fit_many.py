@@ -1,5 +1,6 @@
 """`sirbayes.fit_many`: from the series of one locality or thousands to a run folder."""
 
+import logging
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -23,6 +24,8 @@ from sirbayes.model._covariates import CovariatesLike, read_covariates
 from sirbayes.model._spec import ModelLike, load_spec
 from sirbayes.storage._checkpoints import Checkpoints
 from sirbayes.storage._folder import output_folder, protecting
+
+_log = logging.getLogger("sirbayes")
 
 
 def fit_many(
@@ -50,7 +53,8 @@ def fit_many(
     data : mapping or list of Series
         From `sirbayes.read_all` or `sirbayes.read`. A path or DataFrame is read for you.
     model, settings, covariates, method, seed
-        As in `sirbayes.fit`, which gives each locality the same numbers unless they are pooled.
+        As in `sirbayes.fit`, which gives each locality the same fit unless they are pooled.
+        Forecasts also learn from the other localities, unless `forecast.history` is "own".
     out : path
         The run folder. `sirbayes.report.write_report(out)` adds the report.
     draws : int, optional
@@ -136,7 +140,13 @@ def write_run(
         )
     readable, unreadable = _read(places)
     _require_one_fittable(readable, unreadable, request, len(places))
-    request = replace(request, tables=tables_for(readable.values()))
+    options = request.options.learning_from(readable.values())
+    request = replace(request, options=options, tables=tables_for(readable.values()))
+    if any(guide.others for guide in (options.guides or {}).values()):
+        _log.info(
+            "Each locality's forecast also learns from the others. To forecast each alone, set "
+            "forecast.history=own."
+        )
     writes = run_files(map(str, places), request) + ["report.html"] * bool(add_report)
     checkpoints, is_final = Checkpoints(out), False
     with output_folder(out, "fit", writes) as folder:

@@ -58,6 +58,7 @@ _BY_STEADINESS = ("share", "concentration", "count", "occupancy")
 
 class Forecast(Section):
     transmission: Literal["fading", "constant"] = "fading"  # only a random walk fades
+    history: Literal["all", "own", "none"] = "all"  # whose past counts guide the forecast
 
 
 class Epidemic(Section):

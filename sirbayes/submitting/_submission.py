@@ -15,6 +15,7 @@ from sirbayes._workers import Failure, Progress, Workers, map_tasks
 from sirbayes.data._series import Series
 from sirbayes.errors import DataError, FitError, ModelError
 from sirbayes.fits._options import FitOptions
+from sirbayes.forecasting._targets import counted
 from sirbayes.forecasting._weeks import WEEK
 from sirbayes.storage._folder import adding_to
 from sirbayes.storage._output import write_text
@@ -55,9 +56,8 @@ class Submission:
             raise DataError(next(iter(self._unreadable.values())))
         self.data_end = end = max(series.end for series in self._places.values())
         self._round, self.round_id = choose_round(read_rounds(hub), end, wishes.reference_date)
-        held = (series.counts.items() for series in self._places.values())
-        counted = dict.fromkeys(name for own in held for name, one in own if one.kind == "count")
-        self.questions = Questions(self._round, self.round_id, wishes, end).about(list(counted))
+        held = dict.fromkeys(name for own in self._places.values() for name in counted(own.counts))
+        self.questions = Questions(self._round, self.round_id, wishes, end).about(list(held))
         self._signals = list(dict.fromkeys(question.signal for question in self.questions))
         self._codes = location_codes(list(places), locations, self.questions)
         asked = np.concatenate([question.weeks for question in self.questions])
@@ -96,8 +96,9 @@ class Submission:
     def _forecast(
         self, options: FitOptions, workers: Workers, progress: Progress, receipt: Receipt
     ) -> None:
+        options = options.learning_from(self._places.values())
         tasks = (
-            (name, Task(series, options, self._signals, self._weeks))
+            (name, Task(series, options.only_for(name), self._signals, self._weeks))
             for name, series in self._places.items()
         )
         seconds, outcomes = len(self._places) * _SECONDS_A_FIT[options.method], {}

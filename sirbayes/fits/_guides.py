@@ -1,0 +1,37 @@
+"""Which history each locality's forecast learns from."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+
+from sirbayes.data._series import DAY, Counts, Series
+from sirbayes.errors import SirbayesError
+from sirbayes.forecasting._guide import learn_guides
+from sirbayes.model._epidemic import Epidemic
+from sirbayes.model._fitted_reports import fitted_reports
+from sirbayes.model._guide import Guide
+
+_COMPLETE = 0.95  # share of a day's reports that must have arrived
+
+
+def guides_for(places: Iterable[Series], spec: Epidemic) -> dict[str, Guide]:
+    """Learn from the same repaired reports of the leading signal as each fit sees."""
+    drifts = spec.transmission.kind in ("random-walk", "own")
+    if spec.forecast.history == "none" or spec.forecast.transmission == "constant" or not drifts:
+        return {}
+    histories: dict[str, dict[str, Counts]] = defaultdict(dict)
+    for series in places:
+        # A locality that cannot be fitted is reported when its turn comes.
+        with suppress(SirbayesError):
+            own, reports, *_ = fitted_reports(series, spec, {})
+            signal = own.leading(reports)
+            arrived = own.signals[signal].reporting_delay
+            waited = np.searchsorted(arrived.typical_weights.cumsum(), _COMPLETE) * DAY
+            is_whole = reports[signal].date <= (series._uncut or series).end - waited
+            histories[signal][series.locality] = reports[signal]._take(is_whole)
+    guides: dict[str, Guide] = {}
+    for signal, counts in histories.items():
+        guides |= learn_guides(signal, counts)
+    return guides
