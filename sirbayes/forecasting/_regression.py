@@ -19,7 +19,6 @@ PRIORS_FILE = Path(__file__).with_name("guide_priors.csv")
 HORIZONS = (1, 2, 3, 4, 6, 9, 13, 20, 30)  # weeks; others are interpolated
 
 _CONTRAST_WEIGHT = 5.0  # what a week's differences between localities are worth, its mean being 1
-_OPTIMISM = 1.1  # errors ahead are larger than those of the weeks that were fitted
 _SPREAD_PRIOR_WEEKS = 50
 
 
@@ -72,6 +71,8 @@ class Evidence:
         products /= change.shape[1] * np.sqrt(horizon) * (1 - predictors.regularity.mean())
         self.precision, self.pull = products[:-1, :-1], products[:-1, -1]
         self._weeks = len(starts)
+        # Errors ahead exceed those fitted, the more so the fewer independent spans there were.
+        self._optimism = 1.07 + 0.01 * horizon
 
     def coefficients(self, prior: Prior) -> tuple[np.ndarray, np.ndarray]:
         """Return those of the growth terms, and those of the log mean absolute error."""
@@ -81,8 +82,10 @@ class Evidence:
         spread = prior.spread.copy()
         if self._weeks:
             errors = np.abs(self._change - self._terms @ growth)
-            ratio = _OPTIMISM * np.mean((errors / np.exp(self._spread_terms @ spread)).clip(max=5))
-            spread[0] += np.log1p((ratio - 1) * self._weeks / (self._weeks + _SPREAD_PRIOR_WEEKS))
+            ratio = self._optimism * np.mean(
+                (errors / np.exp(self._spread_terms @ spread)).clip(max=5)
+            )
+            spread[0] += np.log(max(ratio, 0.1)) * self._weeks / (self._weeks + _SPREAD_PRIOR_WEEKS)
         return growth, spread
 
 

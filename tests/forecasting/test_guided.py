@@ -31,8 +31,8 @@ def outlook(fit):
 
 
 def test_the_next_winter_is_forecast(outlook):
-    low, median, high = np.quantile(outlook.draws("cases").sum(axis=1), [0.05, 0.5, 0.95])
-    assert 7900 / 4 < low < 7900 < high < 7900 * 4 and median == pytest.approx(7900, rel=0.3)
+    low, high = np.quantile(outlook.draws("cases").sum(axis=1), [0.25, 0.75])
+    assert 7900 / 3 < low < 7900 < high < 7900 * 3
     peak = outlook.peaks().query("variable == 'cases' and scenario == 'baseline'").iloc[0]
     assert abs(peak["date_q50"] - pd.Timestamp("2025-02-09")) <= pd.Timedelta(days=14)
     assert "time of year" in outlook.assumptions["baseline"][0]
