@@ -52,7 +52,8 @@ class Future:
         # Which posterior draw each forecast draw continues.
         self.rows = np.arange(max(posterior.n_draws, _LEAST_DRAWS)) % posterior.n_draws
         self.dates = posterior.design.end + np.arange(1, days + 1) * DAY
-        self._guidance = posterior.guide and Guidance(posterior.guide, posterior, self.rows, days)
+        guide = posterior.guide
+        self._guidance = Guidance(guide, posterior, self.rows, days) if guide else None
         reach = self._guidance.unguided_days if self._guidance else days
         self._drift = Drift(posterior, self.rows, reach)
         if not self._drift.fades:
@@ -107,7 +108,7 @@ class Future:
         expected = self._expected_reports(guidance.signal, paths)
         paths["reporting"] = reporting_factors(expected, course[:, : guidance.guided_days // 7])
         paths["expected"] = expected
-        return {name: path[:, : self.days] for name, path in paths.items()}
+        return {name: values[:, : self.days] for name, values in paths.items()}
 
     @cached_property
     def baseline(self) -> Projection:

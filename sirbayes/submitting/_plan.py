@@ -70,7 +70,8 @@ def choose_round(
 def _date_of(round_: Round, name: str) -> np.datetime64:
     if not round_.round_id_from_variable:
         ids = round_.model_tasks[0].task_ids
-        name = next((ids[key].allowed[0] for key in _DATE_COLUMNS if key in ids), name)
+        dates = (date for key in _DATE_COLUMNS for date in ids.get(key, Choices()).allowed)
+        name = next(dates, name)
     return as_day(name, "hub's round")
 
 

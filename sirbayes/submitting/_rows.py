@@ -1,5 +1,6 @@
 """The rows of a submission, from draws of weekly counts."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -20,7 +21,7 @@ def submission_table(
 ) -> pd.DataFrame:
     """`counts` has, by location code and signal, draws of shape (draw, week) for `weeks`."""
     rows = []
-    samples_before: dict[tuple[str, str], int] = {}
+    samples_before: dict[tuple[str, str, int], int] = {}
     for question in questions:
         columns = np.searchsorted(weeks, question.weeks)
         for code, signals in counts.items():
@@ -30,8 +31,8 @@ def submission_table(
             for kind, rules in question.task.output_type.items():
                 if rules.output_type_id_params and not question.asks_when:
                     values = _samples(draws.max(axis=1), rules)
-                    # A path keeps its id over the weeks, and no other place's path has it.
-                    path = (code, question.signal)
+                    # A path keeps its id over the weeks, and no other path has it.
+                    path = (code, question.signal, len(question.weeks))
                     stride = rules.output_type_id_params.max_samples_per_task
                     before = samples_before.setdefault(path, len(samples_before)) * stride
                     answers = {str(before + k): x for k, x in enumerate(values, 1)}
@@ -57,7 +58,7 @@ def _summaries(draws: np.ndarray, kind: str, rules: OutputType) -> dict[str, flo
         case "quantile":
             ids = sorted(ids, key=float)
             return dict(zip(ids, np.quantile(draws, np.array(ids, float)).round(), strict=True))
-        case "cdf":
+        case "cdf" if all(re.fullmatch(r"[0-9]+(\.[0-9]+)?", name) for name in ids):
             return {name: float(np.mean(draws <= float(name))) for name in ids}
         case "mean":
             return {NOT_APPLICABLE: draws.mean().round()}
