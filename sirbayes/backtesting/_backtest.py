@@ -23,6 +23,7 @@ def backtest(
     model: ModelLike = "sirm",
     settings: Mapping[str, Any] | None = None,
     covariates: CovariatesLike | None = None,
+    disease: str | None = None,
     method: Literal["nuts", "laplace"] = "laplace",
     draws: int = 1000,
     seed: int | None = None,
@@ -45,7 +46,7 @@ def backtest(
         With an `as_of` column each vintage is an origin; otherwise the end of each week is.
     out : path, optional
         A folder for the tables. With one, a backtest that was stopped resumes.
-    model, settings, covariates, method, draws, seed
+    model, settings, covariates, disease, method, draws, seed
         As in `sirbayes.fit`. Every origin is fitted with the same seed.
     horizon : int
         Days ahead, in whole weeks.
@@ -64,7 +65,7 @@ def backtest(
         The keywords of `sirbayes.read_all`, such as `localities` and `population`.
     """
     table = None if covariates is None else read_covariates(covariates)
-    options = FitOptions.checked(load_spec(model, settings), table, method, draws, seed)
+    options = FitOptions.checked(load_spec(model, settings, disease), table, method, draws, seed)
     weeks = checked_weeks(horizon)
     calendar = checked_calendar(first_origin, last_origin, every, origins, truth is not None)
     sources = list(source) if isinstance(source, list | tuple) else [source]

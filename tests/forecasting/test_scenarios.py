@@ -177,7 +177,7 @@ def test_draws_that_cannot_be_integrated_give_an_error_not_numbers(quick_fit, ta
     posterior = quick_fit(table)._posterior
     future = Future(posterior, 28)
     assert np.isfinite(future.baseline.daily["cases"]).all()
-    posterior.final_rates[0] *= 10_000
+    posterior.final["state"][0] = np.nan
     (scenario,) = load_scenarios({"a": {"set_rt": 0.6}})
     with pytest.raises(sb.FitError, match="scenario 'a' cannot be integrated for 'Town'"):
         Plan(scenario, future).project()
