@@ -3,7 +3,7 @@
     python benchmarks/reading.py [FILE]
 
 Without FILE, a table the size of Brazil's municipal data (5,570 towns, 376 days) is simulated.
-Every locality's series is built. Times are the best of five, taken in turns.
+Every locality's series is built. CPU times are the best of five, taken in turns.
 """
 
 import resource
@@ -50,9 +50,9 @@ def read_every_locality(path: Path) -> int:
 
 
 def seconds(read: Callable[[Path], object], path: Path) -> float:
-    start = time.perf_counter()
+    start = time.process_time()
     read(path)
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def peak_gigabytes(path: Path) -> float:

@@ -68,8 +68,9 @@ def series_of(
     """Build the series of all the entry's dates. What the user should know is added to `notes`."""
     groups: dict[str, _Group] = defaultdict(_Group)
     for leaf in entry.leaves:
+        is_unassigned = leaf is not entry and is_unknown(leaf.place.base)
         for stratum, parts in leaf.strata.items():
-            groups[stratum.group].members.append((parts, is_unknown(leaf.place.base)))
+            groups[stratum.group].members.append((parts, is_unassigned))
     for label, group in groups.items():
         group.read(_called(name, label), end, functools.partial(people, label), notes)
     has_late_reports = any(dataset.table.report for dataset in entry.datasets)
@@ -112,6 +113,8 @@ def _making_the_total(signal: str, groups: dict[str, _Group]) -> list[_Group]:
     parts = [group for label, group in groups.items() if label and signal in group.counts]
     if "" not in groups or (own := groups[""].counts.get(signal)) is None:
         return parts
+    if not parts:
+        return [groups[""]]
     in_parts = sum(
         (counts := group.counts[signal]).value[np.isin(counts.date, own.date)].sum()
         for group in parts
@@ -141,8 +144,8 @@ def _checks(name: str, entry: Entry, counts: dict[str, Counts]) -> list[str]:
             choices=[column_choice("cases", label)],
         )
     notes = []
-    for signal in ("deaths", "imported") if "cases" in counts else ():
-        part, ill = (counts[s].value.sum() if s in counts else 0 for s in (signal, "cases"))
+    for signal in [s for s in ("deaths", "imported") if s in counts and "cases" in counts]:
+        part, ill = (counts[s].value.sum() for s in (signal, "cases"))
         if part >= 10 and part > ill:
             notes.append(f"{name!r} has more {signal} ({part:,.0f}) than cases ({ill:,.0f}).")
             warn(f"{notes[-1]} Check the columns with `sirbayes inspect`.")

@@ -71,7 +71,7 @@ def _check_ages(table: Table, column: Column, place: Column, time: Column) -> No
 
 def is_unknown(label: str) -> bool:
     """Say whether a label stands for those whose place or group is not known."""
-    return fold(label) in known.UNKNOWN
+    return bool(label) and fold(label) in known.UNKNOWN
 
 
 def in_order(labels: list[str]) -> list[str]:

@@ -27,7 +27,7 @@ ALWAYS_UNPACKED_BYTES = 64 * 2**20
 SILENCE_SECONDS = 30.0
 DOWNLOAD_SECONDS = 1800.0
 
-_CHUNK_BYTES = 16 * 2**20
+_CHUNK_BYTES = 128 * 2**20
 _DOWNLOAD_CHUNK_BYTES = 2**20
 _DECOMPRESSORS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
@@ -122,12 +122,13 @@ def _standard_input(stream: TextIO | None) -> bytes:
 
 
 def _read_stream(stream: _Stream, name: str, limit: int) -> bytes:
-    content = io.BytesIO()  # which, unlike a join, never holds the whole twice
+    # Most files come in one chunk, which joining does not copy.
+    chunks: list[bytes] = []
     while chunk := stream.read(min(_CHUNK_BYTES, limit + 1)):
-        content.write(chunk.encode() if isinstance(chunk, str) else chunk)
-        if content.tell() > limit:
+        chunks.append(chunk.encode() if isinstance(chunk, str) else chunk)
+        if sum(map(len, chunks)) > limit:
             raise _too_large(name, limit)
-    return content.getvalue()
+    return b"".join(chunks)
 
 
 def _download(url: str) -> Document:
