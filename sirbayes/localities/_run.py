@@ -8,14 +8,15 @@ import json
 import os
 import warnings
 import zlib
-from functools import partial
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from sirbayes._text import did_you_mean, spreadsheet_text
-from sirbayes.errors import DataError, OutputError, SirbayesWarning
+from sirbayes.errors import DataError, OutputError, SirbayesError, SirbayesWarning
 from sirbayes.localities._tables import COLUMNS, table_file
 from sirbayes.localities._writing import FORMAT
 from sirbayes.storage._folder import finish_publishing
@@ -31,21 +32,6 @@ _MOST_FAULTS = 3
 _RESTORE = "Restore it from a copy, or fit again into an empty folder."
 
 
-class _LostKeyError(DataError, KeyError):
-    __str__ = DataError.__str__  # KeyError's would put the message in quotes
-
-
-class _Suspect(dict[str, Any]):
-    """Part of a summary that has changed since it was written, and so may lack any key."""
-
-    def __init__(self, file: Path, content: dict[str, Any]) -> None:
-        super().__init__(content)
-        self._file = file
-
-    def __missing__(self, key: str) -> NoReturn:
-        raise _LostKeyError(f"{self._file} is edited or damaged: {key!r} is missing. {_RESTORE}")
-
-
 class Run:
     """The results of `sirbayes fit` or `sirbayes.fit_many`. Get one from `sirbayes.open_run`.
 
@@ -58,8 +44,8 @@ class Run:
         The content of `summary.json`.
     """
 
-    def __init__(self, path: Path, summary: dict[str, Any]) -> None:
-        self.path, self.summary = path, summary
+    def __init__(self, path: Path, summary: dict[str, Any], is_intact: bool = True) -> None:
+        self.path, self.summary, self._is_intact = path, summary, is_intact
 
     @property
     def localities(self) -> list[str]:
@@ -113,6 +99,18 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run in {self.path}: {len(self.localities):,} fitted, {len(self.failed):,} failed>"
+
+    @contextmanager
+    def _blaming_edits(self) -> Iterator[None]:
+        """Keys that the schema does not know are accepted, so an edit to one shows only in use."""
+        try:
+            yield
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+            if self._is_intact or isinstance(error, SirbayesError):
+                raise
+            cause = f"{error} is missing" if isinstance(error, KeyError) else error
+            file = self.path / "summary.json"
+            raise DataError(f"{file} is edited or damaged: {cause}. {_RESTORE}") from error
 
     def _entry(self, locality: str) -> dict[str, Any]:
         entries = self.summary["localities"]
@@ -180,7 +178,7 @@ def open_run(path: str | os.PathLike[str]) -> Run:
         finish_publishing(folder)
         content = json_bytes(file)
         is_intact = is_as_written(content)
-        summary = json.loads(content) if is_intact else parse_json(content, partial(_Suspect, file))
+        summary = json.loads(content) if is_intact else parse_json(content)
     except (FileNotFoundError, NotADirectoryError):
         if (folder / ".checkpoints").is_dir():
             fix = "Its run has not finished; if it was stopped, repeat the command to resume it."
@@ -210,4 +208,4 @@ def open_run(path: str | os.PathLike[str]) -> Run:
                 SirbayesWarning,
                 stacklevel=2,
             )
-    return Run(folder, summary)
+    return Run(folder, summary, is_intact)

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from sirbayes.data._series import SignalKind
 from sirbayes.errors import ModelError
 from sirbayes.localities._tables import COLUMNS
 from sirbayes.model._spec import load_spec
@@ -116,12 +117,21 @@ class _Fitted(_Part):
     file: Annotated[str, Field(pattern=r"^fits/[a-z0-9-]{1,200}\.nc$")]
     bytes: dict[str, Annotated[list[Whole], Field(min_length=2, max_length=2)]]
     crc32: dict[str, str | None] = {}
+    # Version 0.1.0 wrote none of these.
+    signal_kinds: dict[str, SignalKind] = {}
+    censored: list[str] = []
+    timing: str = ""
+    uninformed: list[Annotated[list[Day], Field(min_length=2, max_length=2)]] = []
+    r0: _Band | None = None
+    attack_rate: _Band | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         days = dt.date.fromisoformat(self.end) - dt.date.fromisoformat(self.start)
         if not 0 <= days.days <= _LONGEST_FIT_DAYS:
             raise ValueError(f"a fit cannot run from {self.start} to {self.end}")
+        if lacking := [table for table in COLUMNS if table not in self.bytes]:
+            raise ValueError(f"bytes.{lacking[0]} is missing")
         checks = self.diagnostics
         needed = ("rhat_max", "ess_bulk_min") if checks.method == "nuts" else ("laplace_kl",)
         if self.status == "ok" and any(getattr(checks, key) is None for key in needed):

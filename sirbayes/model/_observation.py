@@ -198,7 +198,9 @@ class Observation(Section):
             self._observe_censored(signal, unnamed)
         else:
             dims = scope.dated(f"{name}_date", lambda d: d.reports[name].date)
-            pm.modelcontext(None).register_rv(unnamed, name, observed=signal.data(self.observed), dims=dims)
+            pm.modelcontext(None).register_rv(
+                unnamed, name, observed=signal.data(self.observed), dims=dims
+            )
 
     def _source(self, signal: Signal, paths: dict[str, Tensor]) -> Tensor:
         return paths[self.source]

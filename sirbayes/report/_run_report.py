@@ -54,7 +54,7 @@ def write_report(
         names = [locality]
     areas = [] if boundaries is None else map_areas(boundaries, names)
     file = page_file(locality)
-    with adding_to(run.path, [file]) as folder:
+    with run._blaming_edits(), adding_to(run.path, [file]) as folder:
         if len(names) == 1:
             title, parts = names[0], _one(t, run, names[0])
         else:

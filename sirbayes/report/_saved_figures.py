@@ -23,7 +23,7 @@ def save_run_figures(
         run._entry(locality)
     names = [n for n in run.localities if n == locality] if locality else detailed_in(run)
     saved = []
-    with adding_to(run.path, []) as staging:
+    with run._blaming_edits(), adding_to(run.path, []) as staging:
         (staging / "figures").mkdir()
         for name in names:
             prefix = f"{file_stem(name)}-" * (len(run.summary["localities"]) > 1)

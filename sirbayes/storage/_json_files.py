@@ -1,7 +1,6 @@
 """Reading stored JSON that may have been edited or damaged."""
 
 import json
-from collections.abc import Callable
 from pathlib import Path
 
 type Json = dict[str, Json] | list[Json] | str | float | bool | None
@@ -19,12 +18,10 @@ def json_bytes(file: Path) -> bytes:
         return opened.read(size)  # a device would never end
 
 
-def parse_json(
-    content: bytes, table: Callable[[dict[str, Json]], dict[str, Json]] | None = None
-) -> Json:
-    """Parse strict JSON, making each object with `table`. Every fault is a ValueError."""
+def parse_json(content: bytes) -> Json:
+    """Parse strict JSON. Every fault is a ValueError."""
     try:
-        parsed: Json = json.loads(content, object_hook=table)
+        parsed: Json = json.loads(content)
         is_deep = nests_beyond(parsed, MAX_NESTING)
     except RecursionError:
         is_deep = True

@@ -25,9 +25,7 @@ def test_fast_special_functions_agree_with_scipy():
     log, log_gamma, digamma = table = np.empty((3, len(x)))
     Library(special_functions, uses=[maths])["tabulate"](x, table)
     np.testing.assert_allclose(log, np.log(x), rtol=1e-15, atol=1e-15)
-    np.testing.assert_allclose(
-        log_gamma, special.gammaln(x), rtol=1e-14, atol=1e-8
-    )
+    np.testing.assert_allclose(log_gamma, special.gammaln(x), rtol=1e-14, atol=1e-8)
     np.testing.assert_allclose(digamma, special.digamma(x), rtol=1e-14, atol=1e-8)
 
 

@@ -8,9 +8,9 @@ from outbreaks import outbreak, wave
 import sirbayes as sb
 from sirbayes.inference import _infer, _laplace
 from sirbayes.inference._chains import Effort
+from sirbayes.inference._from_pymc import graph_for
 from sirbayes.inference._marginal import marginal_at
 from sirbayes.inference._mode import find_mode
-from sirbayes.inference._from_pymc import graph_for
 from sirbayes.inference._target import Target
 from sirbayes.model._prepare import design_for
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from sirbayes.inference._chains import Effort, run_chains
-from sirbayes.inference._laplace import approximate
 from sirbayes.inference._from_pymc import graph_for
+from sirbayes.inference._laplace import approximate
 from sirbayes.inference._target import Target
 from sirbayes.inference._transport import Transport
 
@@ -67,7 +67,10 @@ def test_a_vanishing_sd_leaves_the_map_bounded(long_design):
 
 
 def test_the_sampler_follows_the_same_map_with_its_exact_gradient(long_design):
-    target, transport = Target([graph_for(long_design)]), approximate(Target([graph_for(long_design)]))
+    target, transport = (
+        Target([graph_for(long_design)]),
+        approximate(Target([graph_for(long_design)])),
+    )
     assert transport.is_sd.any() and not transport.is_sd.all()
     # With a wrong gradient, no step is small enough to conserve energy over a whole trajectory.
     effort = Effort(warm_up=200, draws=20, thin=1, acceptance=0.995, max_depth=8)

@@ -31,9 +31,7 @@ def test_settings_change_one_key_and_keep_its_neighbours():
     assert spec.signals["cases"].delay == Delay(mean=4, sd=3) and not spec.signals["cases"].weekday
     assert spec.dynamics.infectious_period == Prior(mean=5, sd=1)
     assert spec.transmission.kind == "piecewise" and len(spec.transmission.change_points) == 2
-    assert (
-        load_spec("piecewise", {"transmission.kind": "constant"}).transmission.kind == "constant"
-    )
+    assert load_spec("piecewise", {"transmission.kind": "constant"}).transmission.kind == "constant"
 
 
 @pytest.mark.parametrize(
