@@ -59,7 +59,7 @@ def catches(rng: np.random.Generator, each: int) -> Iterator[dict[str, object]]:
         pair = tailed(rng, kind)
         fits = [sb.fit(series, method="laplace", seed=1) for series in pair]
         before, after = (fit.rt()["q50"].iloc[-1] for fit in fits)
-        fired = ["recent-dip" in fit._warning_kinds for fit in fits]
+        fired = [any(w["kind"] == "recent-dip" for w in fit.summary()["warnings"]) for fit in fits]
         yield {"kind": kind, "moved": before - after, "complete": fired[0], "caught": fired[1]}
 
 
@@ -85,7 +85,7 @@ if __name__ == "__main__":
     given = parser.parse_args()
     warnings.simplefilter("ignore", sb.SirbayesWarning)
     cuts = real_cuts(np.random.default_rng(given.seed), given.data, 300)
-    alarms = pd.DataFrame([{"data": n, "fired": looks_incomplete(c)} for n, c in cuts])
+    alarms = pd.DataFrame([{"data": n, "fired": looks_incomplete(c, 7)} for n, c in cuts])
     print(alarms.groupby("data")["fired"].agg(["mean", "size"]).round(3))
     print(f"False alarms: {alarms['fired'].mean():.1%} of {len(alarms)} real series")
     tails = pd.DataFrame(catches(np.random.default_rng(given.seed), given.tails))

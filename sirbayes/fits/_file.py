@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import TypeAdapter
 
+from sirbayes.data._completeness import Completeness
 from sirbayes.data._reports import DataNote
 from sirbayes.data._series import Counts, Series, SignalKind
 from sirbayes.errors import DataError
@@ -81,6 +82,7 @@ def _description(posterior: Posterior) -> dict[str, Any]:
         "chance_sd": design.chance_sd,
         "pool_steps": design.pool_steps,
         "guide": posterior.guide and asdict(posterior.guide),
+        "completeness": {name: asdict(late) for name, late in design.completeness.items()},
     }
 
 
@@ -176,6 +178,9 @@ def _from_tree(tree: "xr.DataTree") -> Posterior:
         chance_sd=stored["chance_sd"] and np.array(stored["chance_sd"]),
         notes=tuple(DataNote(**n | {"date": np.datetime64(n["date"])}) for n in stored["notes"]),
         cautions=tuple((kind, text) for kind, text in stored["cautions"]),
+        completeness={
+            name: Completeness(**late) for name, late in stored.get("completeness", {}).items()
+        },
         **{key: stored[key] for key in _DECISIONS if key in stored},
     )
     statistics = tree["sample_stats"].data_vars if "sample_stats" in tree else {}

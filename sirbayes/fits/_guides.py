@@ -3,9 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
+from sirbayes.data._completeness import Completeness
 from sirbayes.data._series import DAY, Counts, Series
 from sirbayes.errors import SirbayesError
 from sirbayes.forecasting._guide import learn_guides
@@ -14,6 +16,7 @@ from sirbayes.model._fitted_reports import fitted_reports
 from sirbayes.model._guide import Guide
 
 _COMPLETE = 0.95  # share of a day's reports that must have arrived
+_CORRECTABLE = 0.7  # the same, where the share was learned and the count can be scaled up
 
 
 def guides_for(places: Iterable[Series], spec: Epidemic) -> dict[str, Guide]:
@@ -25,11 +28,16 @@ def guides_for(places: Iterable[Series], spec: Epidemic) -> dict[str, Guide]:
     for series in places:
         # A locality that cannot be fitted is reported when its turn comes.
         with suppress(SirbayesError):
-            own, reports, *_ = fitted_reports(series, spec, {})
+            completeness: dict[str, Completeness] = {}
+            own, reports, *_ = fitted_reports(series, spec, {}, completeness)
             signal = own.leading(reports)
             arrived = own.signals[signal].reporting_delay
             waited = np.searchsorted(arrived.typical_weights.cumsum(), _COMPLETE) * DAY
             is_whole = reports[signal].date <= (series._uncut or series).end - waited
+            if late := completeness.get(signal):
+                share = np.exp(late.on(reports[signal].date).log_mean)
+                is_whole &= np.minimum.accumulate(share) >= _CORRECTABLE
+                reports[signal] = replace(reports[signal], value=reports[signal].value / share)
             histories[signal][series.locality] = reports[signal]._take(is_whole)
     guides: dict[str, Guide] = {}
     for signal, counts in histories.items():

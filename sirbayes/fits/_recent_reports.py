@@ -1,12 +1,12 @@
 """Signs, in the latest reports themselves, that they cannot bear the latest Rt."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from sirbayes.data._series import DAY
 from sirbayes.model._design import Design
+from sirbayes.nowcasting._single_copy import looks_incomplete
 
 type Caution = tuple[str, str]  # a kind and a sentence
 
@@ -46,22 +46,19 @@ def _dump(design: Design) -> Iterator[Caution]:
 
 
 def _dip(design: Design) -> Iterator[Caution]:
-    """A fall in the latest week's cases that no drop in transmission explains."""
-    if "cases" not in design.reports or design.observation("cases").reporting_delay.mean != 0:
+    """Latest counts that look incomplete, where nothing in the model allows for that."""
+    stream, reports = design.leading_signal, design.reports[design.leading_signal]
+    is_allowed_for = (
+        stream in design.completeness or design.observation(stream).reporting_delay.mean != 0
+    )
+    if reports.kind != "count" or is_allowed_for or "recent-dip" in dict(design.cautions):
         return
-    reports, period = design.reports["cases"], design.spec.dynamics.infectious_days
-    weeks_ago = (reports.date[-1] - reports.date) // (7 * DAY)
-    counts, days = (np.bincount(weeks_ago, part, 2)[:2] for part in (reports.value, reports.days))
-    if not days.all():
-        return
-    if_level = counts[1] / days[1] * days[0]
-    without_spread = if_level * math.exp(-7 / period)
-    if counts[0] + 3 * math.sqrt(without_spread) < without_spread:
+    if looks_incomplete(reports, design.spec.dynamics.infectious_days):
         text = (
-            f"The latest week's cases are {1 - counts[0] / if_level:.0%} below the week before, a "
-            "faster fall than even an Rt near 0 would give. Reports are probably late, and the "
-            "latest Rt and the forecast too low. Use an earlier --end, or set "
-            "cases.reporting_delay."
+            f"The latest {stream} fall far below their trend, as counts do when reports are late. "
+            "If so, the latest Rt and the forecast are too low. Supply report dates or earlier "
+            "copies of the data, so that the delay can be learned; or use an earlier --end; or "
+            f"set {design.spec.key_of(stream, 'reporting_delay')}."
         )
         yield "recent-dip", text
 

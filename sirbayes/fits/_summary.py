@@ -38,6 +38,7 @@ def summarise(posterior: Posterior, cautions: list[dict[str, str]]) -> dict[str,
             "censored": [
                 name for name, reports in design.reports.items() if is_censored(reports).any()
             ],
+            "late_reports": {name: _late(posterior, name) for name in design.completeness},
             "timing": timing(design),
             "step_days": getattr(design.spec.transmission, "step_days", None),
             "uninformed": uninformed(posterior),
@@ -72,10 +73,24 @@ def provisional_from(design: Design) -> np.datetime64:
         part, dynamics = design.observation(stream), design.spec.dynamics
         delays = (part.delay, part.reporting_delay)
         wait = sum(np.count_nonzero(delay.typical_weights.cumsum() < 0.9) for delay in delays)
+        if late := design.completeness.get(stream):
+            wait += reports.days[late.on(reports.date).log_mean < math.log(0.9)].sum()
         informed.append(
             reports.date[-1] - round(wait + part.lag_days(dynamics) - centre(part.delay.mean)) * DAY
         )
     return max(*informed, design.start - DAY) + DAY
+
+
+def _late(posterior: Posterior, stream: str) -> dict[str, Any]:
+    """From when a signal is far from complete, and the share of its last 7 days that is in."""
+    design, reports = posterior.design, posterior.design.reports[stream]
+    last_week = reports.date > reports.date[-1] - 7 * DAY
+    so_far = posterior.report_means(stream)[:, last_week]
+    eventual = so_far / posterior.draws(f"{stream}_share_reported")[:, last_week]
+    return {
+        "since": design.completeness[stream].unsettled_from - (reports.days[-1] - 1) * DAY,
+        "share_reported": summary_of(so_far.sum(axis=1) / eventual.sum(axis=1)),
+    }
 
 
 def _coverage(posterior: Posterior, stream: str) -> dict[str, float]:
@@ -133,6 +148,9 @@ def describe(locality: str, summary: dict[str, Any]) -> str:
         f"  Infections are {_pace(current['growth_rate']['q50'])} (90% interval: "
         f"{_pace(current['growth_rate']['q05'])} to {_pace(current['growth_rate']['q95'])})",
     ]
+    for name, late in summary.get("late_reports", {}).items():
+        share = _interval(late["share_reported"], ".0%")
+        lines.append(f"  Corrected for late reports: the last week's {name} are {share} complete.")
     if summary["provisional_from"] <= summary["end"]:
         lines.append(
             f"  Infections since {summary['provisional_from']} are not all reported yet, "

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sirbayes.data._completeness import Completeness
 from sirbayes.data._reports import DataNote
 from sirbayes.data._series import DAY, Counts, Series, weekday_of
 from sirbayes.model._epidemic import Epidemic
@@ -45,6 +46,7 @@ class Design:
     # A guess at the ascertainment of each signal for which the model gives none.
     ascertainments: dict[str, float] = field(default_factory=dict)
     depletes: bool = True  # False if the infections that the signals imply cannot be trusted to
+    completeness: dict[str, Completeness] = field(default_factory=dict)  # of signals that fill in
 
     @property
     def pooled(self) -> bool:

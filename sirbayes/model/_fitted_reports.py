@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from sirbayes.data._completeness import Completeness
 from sirbayes.data._repair import repair
 from sirbayes.data._reports import DataNote
 from sirbayes.data._series import DAY, Counts, Series
 from sirbayes.errors import DataError, ModelError
 from sirbayes.model._epidemic import Epidemic
+from sirbayes.model._late_reports import learned_completeness
 from sirbayes.model._priors import Prior
 
 type Cautions = dict[str, str]  # a sentence for each kind
@@ -24,17 +26,22 @@ _MUCH_LEFT_OUT = 0.2  # of a signal's counts
 
 
 def fitted_reports(
-    series: Series, spec: Epidemic, cautions: Cautions
+    series: Series, spec: Epidemic, cautions: Cautions, completeness: dict[str, Completeness]
 ) -> tuple[Epidemic, dict[str, Counts], list[DataNote], np.datetime64, np.datetime64]:
-    """Return the model with a part for each signal, its repaired reports, and the days fitted."""
+    """Return the model with a part for each signal, its repaired reports, and the days fitted.
+
+    What is found on the way goes into `cautions` and `completeness`.
+    """
     notes: list[DataNote] = []
     reports = {}
     spec, chosen = _chosen(series, spec, cautions)
     for name, counts in chosen.items():
         part = spec.signals[name]
         counts = replace(counts, kind=part.kind)
+        if late := learned_completeness(series, name, part, cautions):
+            completeness[name] = late
         if part.repair:
-            counts, found = repair(counts, name, spec.dynamics.generation_days)
+            counts, found = _repaired(counts, name, spec.dynamics.generation_days, late)
             notes += found
             _check_left_out(spec, name, chosen[name], found, cautions)
         if usable := part.usable(counts):
@@ -50,6 +57,21 @@ def fitted_reports(
     reports = {name: kept for name, c in windowed.items() if (kept := spec.signals[name].usable(c))}
     _check_length(series, spec, reports, start, end)
     return spec, reports, notes, start, end
+
+
+def _repaired(
+    counts: Counts, name: str, generation_days: float, late: Completeness | None
+) -> tuple[Counts, list[DataNote]]:
+    """Reports that are still filling in stay as they are: their low counts are no outage."""
+    if late is None:
+        return repair(counts, name, generation_days)
+    is_settled = counts.date < late.unsettled_from
+    if np.count_nonzero(is_settled) < FEWEST_REPORTS or counts.upper is not None:
+        return counts, []
+    settled, notes = repair(counts._take(is_settled), name, generation_days)
+    parts = [(c.date, c.days, c.value) for c in (settled, counts._take(~is_settled))]
+    date, days, value = map(np.concatenate, zip(*parts, strict=True))
+    return Counts(date, days, value), notes
 
 
 def _seen(reports: Counts) -> np.ndarray:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from sirbayes.data._series import Counts, SignalKind
 from sirbayes.model._delays import Delay, convolved
 from sirbayes.model._dynamics import Dynamics
+from sirbayes.model._late_reports import share_reported
 from sirbayes.model._lazy import Tensor, pm, pt
 from sirbayes.model._priors import Distribution, Prior, Section, centre
 from sirbayes.model._quantities import Dates, Proportion, Scale, StepSize
@@ -88,7 +89,7 @@ class Observation(Section):
         none, and the others drift against it.
     noise : float or Prior
         The relative sd of a report.
-    weekday, weekday_drift, holidays, definition_changes, reporting_delay, repair
+    weekday, weekday_drift, holidays, definition_changes, reporting_delay, nowcast, repair
         See the manual's page on the model.
     """
 
@@ -106,6 +107,7 @@ class Observation(Section):
     weekday_drift: StepSize = Prior(median=0.1, spread=0.6)
     holidays: Holidays | None = None
     definition_changes: Dates | None = None
+    nowcast: bool = True
     repair: bool = True
 
     def expected(self, signal: Signal, source: Tensor) -> Tensor:
@@ -191,7 +193,10 @@ class Observation(Section):
         for factor in reporting_factors(self, signal):
             daily = daily * factor
         daily = scope.keep(f"expected_{name}", self._bounded(daily))
-        mean = scope.keep(f"mean_{name}", self._by_report(signal, daily) + SMALLEST_MEAN)
+        mean = self._by_report(signal, daily)
+        if scope.choice(lambda d: name in d.completeness):
+            mean = mean * share_reported(scope, name)
+        mean = scope.keep(f"mean_{name}", mean + SMALLEST_MEAN)
         unnamed = self.distribution(signal, mean)
         scope.notes.kept[f"predicted_{name}"] = self.as_reported(signal, unnamed)
         if scope.choice(lambda d: bool(is_censored(d.reports[name]).any())):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sirbayes.data import read
+from sirbayes.data._completeness import Completeness
 from sirbayes.data._series import DAY, Counts, Series
 from sirbayes.errors import ModelError
 from sirbayes.model._ascertainment import with_ascertainments, with_drift
@@ -61,7 +62,8 @@ def prepare(
     Unless it is fitted `alone`, its steps must fall on the same days as other localities'.
     """
     cautions: Cautions = {}
-    spec, reports, notes, start, end = fitted_reports(series, spec, cautions)
+    completeness: dict[str, Completeness] = {}
+    spec, reports, notes, start, end = fitted_reports(series, spec, cautions, completeness)
     spec = with_drift(_without_past_truncation(series, spec, reports, end), reports)
     dynamics, lead_in = spec.dynamics, _lead_in(spec, reports)
     if alone:
@@ -83,6 +85,7 @@ def prepare(
         separate_totals=tuple(name for name, c in reports.items() if _mixes_lengths(c)),
         least_fatality=_least_fatality(series, spec, reports, cautions),
         notes=tuple(sorted(notes, key=lambda note: note.date)),
+        completeness={name: late for name, late in completeness.items() if name in reports},
     )
     design = with_ascertainments(design, cautions)
     if design.rough.infected[: lead_in + 1].min() < _NEW_OUTBREAK and dynamics.lead_in_days is None:

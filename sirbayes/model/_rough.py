@@ -78,6 +78,8 @@ def implied_infections(design: "Design", signal: str) -> np.ndarray:
     dates, values = part.by_day(reports)
     covered = (dates - design.start) // DAY + design.lead_in
     daily[covered], seen[covered] = values / unit, 1
+    if signal in design.completeness:
+        seen[covered] = np.exp(design.completeness[signal].on(dates, reports.days[-1]).log_mean)
     width = min(4.0, len(covered) / 14, period / 1.5)
     if part.kind in ("concentration", "share"):  # few samples, each of them noisy
         width = max(width, 4.0, 0.8 * float(np.median(np.diff(covered))) if len(covered) > 1 else 0)

@@ -92,11 +92,12 @@ def unsettled_warning(widest: Triangle, what: str) -> str | None:
     if oldest < _SHORTEST_SEEN or growth > _FAR_FROM_SETTLED:
         raise DataError(
             f"{what} show delays of only up to {oldest} days, too short to learn when a count is "
-            "complete. Supply reports that go further back, or choose --max-delay."
+            "complete. Supply reports that go further back."
+            " A nowcast can also be given --max-delay."
         )
     if growth > _STILL_GROWING:
         return (
             f"{what} were still growing after {oldest} days, the longest delay that was looked "
-            "at. The final counts will be higher than the nowcast."
+            "at. The final counts will be higher than those estimated."
         )
     return None

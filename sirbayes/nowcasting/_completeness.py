@@ -1,10 +1,9 @@
-"""How complete the latest reports are, in the form in which a model takes it."""
-
-from dataclasses import dataclass
+"""What a fit needs of the delay model: how complete the latest reports are."""
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from sirbayes.data._completeness import Completeness
 from sirbayes.data._revisions import Revisions
 from sirbayes.nowcasting._backfill import (
     check_learnable,
@@ -21,33 +20,14 @@ _MOST_FACTORS = 8
 _VARIANCE_KEPT = 0.97
 
 
-@dataclass(frozen=True, eq=False)
-class Completeness:
-    """The log of the share reported so far is `log_mean + factor @ z`, for standard normal z.
-
-    Attributes
-    ----------
-    date : ndarray of datetime64[D], shape (report,)
-        The last day of each report that can still change.
-    log_mean : ndarray, shape (report,)
-        Above 0 where counts are revised downwards.
-    factor : ndarray, shape (report, factor)
-    """
-
-    date: np.ndarray
-    log_mean: np.ndarray
-    factor: np.ndarray
-
-
 def learn_completeness(revisions: Revisions, what: str) -> tuple[Completeness | None, str | None]:
     """Return the completeness, or None if the counts do not fill in; and a warning, if any.
 
-    Raises a DataError, which names `what`, if they may fill in but the delay cannot be learned.
+    Raises a DataError, which names `what`, if they fill in but the delay cannot be learned.
     """
-    check_learnable(revisions, what)
-    widest = widest_triangle(revisions)
-    if not shows_backfill(widest):
+    if not len(revisions.date) or not shows_backfill(widest := widest_triangle(revisions)):
         return None, None
+    check_learnable(revisions, what)
     warning = unsettled_warning(widest, what)
     triangle = Triangle.of(revisions, settling_days(widest))
     if not triangle.open_periods:

@@ -1,8 +1,8 @@
 """Draws of what is still to be reported for the periods that are open."""
 
 import numpy as np
-from scipy import linalg, stats
-from scipy.special import softmax
+from scipy import linalg
+from scipy.special import chdtri, softmax
 
 from sirbayes.nowcasting._delay_model import DelayFit, dispersion
 
@@ -53,7 +53,7 @@ def _cell_means(fit: DelayFit, rng: np.random.Generator) -> np.ndarray:
     """Draw the mean of each cell, shape (open period, age, draw)."""
     (periods, ages), latest = fit.triangle.stood.shape, fit.whole.open_periods
     noise = rng.standard_normal((len(fit.mode), DRAWS // 2))
-    chi_square = stats.chi2.ppf((np.arange(DRAWS // 2) + 0.5) / (DRAWS // 2), _DEGREES_OF_FREEDOM)
+    chi_square = chdtri(_DEGREES_OF_FREEDOM, np.arange(DRAWS - 1, 0, -2) / DRAWS)
     noise *= np.minimum(_WIDENING * np.sqrt(_DEGREES_OF_FREEDOM / chi_square), _MOST_WIDENING)
     away = linalg.solve_triangular(fit.root.T, noise, check_finite=False)
     coefficients = fit.mode[:, None] + np.hstack([away, -away])

@@ -33,10 +33,21 @@ _DAILY = _Calendar(step=1, window=42, fewest=14, history=150, delays=(1, 2.5, 5)
 _WEEKLY = _Calendar(step=7, window=8, fewest=4, history=40, delays=(0.4, 0.8), bend=0.04)
 
 
-def looks_incomplete(reports: Counts) -> bool:
+def looks_incomplete(reports: Counts, infectious_days: float) -> bool:
     """Whether the latest reports fall further below their trend than this series usually does."""
     depth, shortfall = _deepest_tail(reports)
-    return bool(depth > _FIRES_AT and shortfall > _LEAST_SHORTFALL)
+    is_unusual = depth > _FIRES_AT and shortfall > _LEAST_SHORTFALL
+    return bool(is_unusual or _falls_too_fast(reports, infectious_days))
+
+
+def _falls_too_fast(reports: Counts, infectious_days: float) -> bool:
+    """Whether the last week is lower than even an Rt of 0 would make it."""
+    weeks_ago = (reports.date[-1] - reports.date) // (7 * DAY)
+    counts, days = (np.bincount(weeks_ago, part, 2)[:2] for part in (reports.value, reports.days))
+    if not days.all():
+        return False
+    without_spread = counts[1] / days[1] * days[0] * np.exp(-7 / infectious_days)
+    return counts[0] + 3 * np.sqrt(without_spread) < without_spread
 
 
 def _deepest_tail(reports: Counts) -> tuple[float, float]:

@@ -3,9 +3,13 @@ import pytest
 from late_reports import day
 
 from sirbayes.data._series import Counts
-from sirbayes.nowcasting._single_copy import looks_incomplete
+from sirbayes.nowcasting import _single_copy
 
 WEEKEND = np.resize([1.2, 1.2, 1.2, 1.2, 1.2, 0.6, 0.4], 84)
+
+
+def looks_incomplete(counts):
+    return _single_copy.looks_incomplete(counts, infectious_days=7)
 
 
 def reports(means, step=1, seed=0):
