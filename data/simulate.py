@@ -86,6 +86,19 @@ def line_list(rng):
     known.to_csv(FOLDER / "simulated_line_list.csv", index=False)
 
 
+def seasons(rng):
+    dates = pd.date_range(end="2024-11-30", periods=115, freq="7D")
+    peaks = pd.to_datetime(["2023-01-10", "2024-01-28", "2025-01-20"]).to_numpy()
+    days = (dates.to_numpy()[:, None] - peaks) / np.timedelta64(1, "D")
+    waves = np.exp(-0.5 * (days / 35) ** 2) @ [0.8, 1.1, 1.0]
+    tables = []
+    for name, people in {"North": 3_000_000, "South": 5_000_000}.items():
+        admissions = noisy(rng, people * (3e-6 + 1e-4 * waves))
+        table = {"locality": name, "date": dates, "new_admissions": admissions}
+        tables.append(pd.DataFrame(table).assign(population=people))
+    pd.concat(tables).to_csv(FOLDER / "simulated_seasons.csv", index=False)
+
+
 if __name__ == "__main__":
-    for seed, write in enumerate([flu, towns, line_list]):
+    for seed, write in enumerate([flu, towns, line_list, seasons]):
         write(np.random.default_rng(seed))

@@ -165,11 +165,13 @@ class Outlook:
 
     def summary(self) -> dict[str, Any]:
         """Return this locality's entry in the `summary.json` of `sirbayes forecast`."""
+        guide = self._future.posterior.guide
         return json_ready(
             {
                 "start": self._future.dates[0],
                 "end": self._future.dates[-1],
                 "reference_date": self._reference,
+                "guide": guide and guide.summary(),
                 "reported": {
                     name: {"total": totals.reported_total, "until": totals.reported_until}
                     for name, totals in self._totals.items()

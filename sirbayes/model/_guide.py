@@ -35,3 +35,8 @@ class Guide:
     @property
     def knows_seasons(self) -> bool:
         return self.weeks >= SEASONAL_WEEKS
+
+    def summary(self) -> dict[str, str | float]:
+        """What it was learned from, for `summary.json`."""
+        keys = ("signal", "weeks", "others", "knows_seasons", "regularity")
+        return {key: getattr(self, key) for key in keys}
