@@ -124,7 +124,11 @@ def _chart(t: Language, results: Results, title: str, unit: str, **options: Any)
 
 
 def _signal_chart(t: Language, results: Results, name: str) -> Chart:
-    return signal_chart(t, name, results.kinds[name], chart_flag(t, results.summary))
+    chart = signal_chart(t, name, results.kinds[name], chart_flag(t, results.summary))
+    if late := results.summary.get("late_reports", {}).get(name):
+        first = max(np.datetime64(late["since"]), np.datetime64(results.summary["start"]))
+        chart.add_period(t("Still being reported"), first, results.end)
+    return chart
 
 
 def _add_rate(chart: Chart, results: Results, rows: pd.DataFrame) -> None:

@@ -13,6 +13,7 @@ from sirbayes.report._html import Content, answer, bullets, heading, section, ta
 from sirbayes.report._language import Language
 from sirbayes.report._outlook import outlook_sentence, outlook_tables
 from sirbayes.report._results import Results
+from sirbayes.report._signals import series_title
 from sirbayes.report._small_print import data_section, diagnostics_section
 from sirbayes.report._verdict import Summary, interval, trend_words, verdict
 
@@ -38,6 +39,7 @@ def locality_parts(t: Language, results: Results) -> Content:
         locality_heading(t, results.locality, summary),
         verdict(t, summary, outlook_sentence(t, results)),
         timing_line(t, results.spec, summary),
+        _late_reports(t, summary),
         chart_html(
             charts.rt_chart(t, results, classical=False, days=charts.RECENT_DAYS),
             t(
@@ -72,6 +74,17 @@ def locality_parts(t: Language, results: Results) -> Content:
         ),
         diagnostics_section(t, summary),
     ]
+
+
+def _late_reports(t: Language, summary: Summary) -> Iterator[Markup]:
+    for name, late in summary.get("late_reports", {}).items():
+        sentence = t(
+            "{series}: corrected for late reports. The last week's count so far is about {share} "
+            "of its final value. The model and the forecast show complete counts.",
+            series=series_title(t, name),
+            share=t.percent(late["share_reported"]["q50"]),
+        )
+        yield tag("p", sentence)
 
 
 def _provisional(t: Language, summary: Summary) -> str:

@@ -94,7 +94,8 @@ class Results:
             if name in _IN_EVERY_RUN
         }
         used, is_faithful = _repaired_again(counts, spec, summary)
-        if not is_faithful or len(counts) < len(kinds) or summary.get("censored"):
+        needs_fit = summary.get("censored") or summary.get("late_reports")
+        if not is_faithful or len(counts) < len(kinds) or needs_fit:
             with suppress(DataError):  # the rest of the page needs no fit file
                 fit = run.fit(locality)
                 counts, used = fit.data.counts, fit._design.reports

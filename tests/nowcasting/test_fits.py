@@ -84,3 +84,11 @@ def test_a_backtest_corrects_each_origin_from_what_it_knew():
     result = sb.backtest(CELLS, last_origin=day(54), **options)
     median = result.forecasts.query("output_type_id == 0.5")["value"].item()
     assert median == pytest.approx(2100, rel=0.12)
+
+
+def test_totals_include_what_is_still_to_be_reported(fit):
+    outlook, final = fit.outlook(14), eventual(CELLS)
+    begun_week = outlook.bands("weekly").query("variable == 'cases'").iloc[0]
+    assert begun_week["q50"] == pytest.approx(final[: begun_week["date"]][-7:].sum(), rel=0.06)
+    running = outlook.bands("cumulative").query("variable == 'cases'").iloc[0]
+    assert running["q50"] == pytest.approx(final[: running["date"]].sum(), abs=200)
