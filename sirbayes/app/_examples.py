@@ -17,7 +17,12 @@ EXAMPLES = {
     "china": Example(
         "COVID-19 in China, 2020",
         ("china_2020.csv",),
-        {"locality": "China", "population": "1411778724"},
+        {
+            "locality": "China",
+            "population": "1411778724",
+            "end": "2020-03-01",
+            "active_column": "none",
+        },
     ),
     "flu": Example(
         "Influenza with wastewater (simulated)", ("simulated_flu.csv",), {"disease": "influenza"}

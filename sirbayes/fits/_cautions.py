@@ -46,7 +46,8 @@ def cautions(posterior: Posterior) -> list[dict[str, str]]:
 def _not_converged(posterior: Posterior) -> Iterator[Caution]:
     checks = posterior.diagnostics
     if not checks.converged:
-        text = f"The fit did not converge: {'; '.join(checks.problems)}. Do not rely on it."
+        text = "The fit did not converge, which means that the calculation failed its own checks: "
+        text += f"{'; '.join(checks.problems)}. Do not rely on it."
         yield "not-converged", f"{text} {checks.advice}"
 
 
@@ -68,8 +69,8 @@ def _misfit(posterior: Posterior) -> Iterator[Caution]:
     persistence = np.corrcoef(residual[:-2], residual[2:])[0, 1]
     if persistence > 0.5:
         text = (
-            f"The {stream} stay above or below the model for long stretches (correlation "
-            f"{persistence:.2f}), so its bands for Rt are too narrow. Add change points, or use "
+            f"The {stream} stay above or below the model for long stretches, so its intervals "
+            "for Rt are too narrow. Add change points, or use "
             'transmission.kind = "random-walk".'
         )
         yield "misfit", text
@@ -80,7 +81,7 @@ def _unseen_change(design: Design) -> Iterator[Caution]:
     delay = round(centre(design.observation(stream).delay.mean)) * DAY
     unseen_from = design.reports[stream].date[-1] - delay
     if isinstance(points, list) and np.datetime64(max(points)) > unseen_from:
-        text = f"The change of {max(points)} is too recent to show: its size is only its prior."
+        text = f"The change of {max(points)} is too recent to show: its size is only assumed."
         yield "prior-only", text
 
 
@@ -112,7 +113,7 @@ def _rough_approximation(posterior: Posterior) -> Iterator[Caution]:
         where = "for a week or two at a time in a series of over two years"
     else:
         return
-    text = f"The Laplace approximation can misplace Rt {where}. Check with --method nuts."
+    text = f"The quick method (Laplace) can be wrong about Rt {where}. Check with --method nuts."
     yield "rough-approximation", text
 
 
@@ -155,7 +156,8 @@ def _prior_only(posterior: Posterior) -> Iterator[Caution]:
             draws = np.log(draws.clip(1e-30))
         if draws.std() > _UNLEARNED * prior.unconstrained_sd:
             text = (
-                f"The data say almost nothing about {_label(design, name)}: it is only its prior."
+                f"The data say almost nothing about {_label(design, name)}, so its value is what "
+                "the model assumed (its prior)."
             )
             yield "prior-only", text
 

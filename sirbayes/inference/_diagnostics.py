@@ -32,6 +32,7 @@ class Diagnostics:
 
     @property
     def converged(self) -> bool:
+        """Whether every check passed."""
         return not self.problems
 
     @property
@@ -39,22 +40,24 @@ class Diagnostics:
         """What is wrong, as phrases; empty for a converged fit."""
         if self.rhat_max is None or self.ess_bulk_min is None:
             checks = {
-                "the search for the mode did not settle": self.mode_found,
-                f"the Laplace approximation is poor ({self.laplace_kl:.2f} nats a parameter, "
+                "the search for the best fit did not settle": self.mode_found,
+                f"the quick method is too rough here (its error is {self.laplace_kl:.2f}, "
                 f"above {MOST_KL_PER_PARAMETER})": self.laplace_kl <= MOST_KL_PER_PARAMETER,
             }
         else:
             checks = {
-                f"R-hat is {self.rhat_max:.3f}, above {MOST_RHAT}": self.rhat_max <= MOST_RHAT,
-                f"the bulk ESS is {self.ess_bulk_min:.0f}, below {LEAST_ESS}": (
-                    self.ess_bulk_min >= LEAST_ESS
+                f"separate searches disagree (R-hat is {self.rhat_max:.3f}, above {MOST_RHAT})": (
+                    self.rhat_max <= MOST_RHAT
                 ),
-                f"{self.divergences} transition(s) diverged": not self.divergences,
+                f"too few draws are independent (bulk ESS is {self.ess_bulk_min:.0f}, below "
+                f"{LEAST_ESS})": (self.ess_bulk_min >= LEAST_ESS),
+                f"{self.divergences} of the sampler's steps failed (divergences)": not self.divergences,
             }
         return [problem for problem, passed in checks.items() if not passed]
 
     @property
     def advice(self) -> str:
+        """What to try if a check failed; otherwise empty."""
         if self.converged:
             return ""
         if self.method == "laplace":

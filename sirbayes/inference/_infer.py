@@ -153,7 +153,7 @@ def _sampled[T: Draws](
             if best[0].diagnostics.converged or attempt == _MOST_ATTEMPTS or too_slow:
                 break
             problems = "; ".join(latest[0].diagnostics.problems)
-            _log.info(f"{problems}. Trying harder (attempt {attempt + 1} of {_MOST_ATTEMPTS}).")
+            _log.info(f"Sampling again, more slowly (attempt {attempt + 1}), because {problems}.")
             effort, transport = harder, transport.recentred(normals)
         return [p.with_diagnostics(replace(p.diagnostics, attempts=attempt)) for p in best]
 

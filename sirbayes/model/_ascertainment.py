@@ -44,8 +44,8 @@ def with_ascertainments(design: Design, cautions: Cautions) -> Design:
         "deaths",
     ):
         cautions["no-population"] = (
-            "No population was given, so the depletion of susceptibles is ignored: Rt is "
-            "unaffected, but beta absorbs immunity. Pass --population."
+            "No population was given. Rt does not need it, but the forecast cannot allow for "
+            "people becoming immune, and beta falls as they do. Pass --population."
         )
     if not unknown:
         return design

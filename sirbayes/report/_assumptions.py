@@ -1,32 +1,37 @@
 """What a model assumes, in sentences made from its model file."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-import numpy as np
 from markupsafe import Markup
 
 from sirbayes.data._series import SignalKind
 from sirbayes.report._html import bullets, folded, section, tag
 from sirbayes.report._language import Language
-from sirbayes.report._signals import series_title, signal_settings
-
-type Spec = Mapping[str, Any]
-type Setting = float | Mapping[str, Any]  # a number, or a prior on it
+from sirbayes.report._settings import Setting, Spec, mean_days, signal_settings, typical
+from sirbayes.report._signals import series_title, signal_kinds
 
 
 def assumptions_section(
     t: Language,
     spec: Spec,
-    kinds: Mapping[str, SignalKind],
+    summaries: Iterable[Mapping[str, Any]],
     *,
     pooled: bool = False,
     grouped: bool = False,
 ) -> Markup:
+    kinds, steps = {}, set()
+    for summary in summaries:
+        kinds |= signal_kinds(summary)
+        steps.add(summary.get("step_days") or spec["transmission"].get("step_days"))
+    step_days = steps.pop() if len(steps) == 1 else None
     sentences = [*_timing(t, spec["dynamics"])]
     for name, kind in kinds.items():
         sentences += _signal(t, spec, name, kind)
-    sentences += [*_transmission(t, spec["transmission"]), *_immunity(t, spec["dynamics"])]
+    sentences += [
+        *_transmission(t, spec["transmission"], step_days),
+        *_immunity(t, spec["dynamics"]),
+    ]
     if grouped:
         sentences.append(t("Within each group, everyone mixes evenly."))
     else:
@@ -59,11 +64,11 @@ def timing_line(t: Language, spec: Spec, summary: Mapping[str, Any]) -> Markup |
 
 
 def _timing(t: Language, dynamics: Spec) -> Iterator[str]:
-    if interval := dynamics.get("generation_time") or dynamics.get("serial_interval"):
+    if interval := dynamics.get("generation_time"):
         yield t(
             "From one infection to the next takes {days} days on average (the generation time). A "
             "longer time would put Rt further from 1.",
-            days=_quantity(t, _mean_days(interval, first_day=1)),
+            days=_quantity(t, mean_days(interval, first_day=1)),
         )
     elif "infectious_period" in dynamics:
         yield t(
@@ -80,7 +85,7 @@ def _signal(t: Language, spec: Spec, name: str, kind: SignalKind) -> Iterator[st
     own = signal_settings(spec, name)
     if not own.get("delay"):
         return
-    days, title = _quantity(t, _mean_days(own["delay"], first_day=0)), series_title(t, name)
+    days, title = _quantity(t, mean_days(own["delay"], first_day=0)), series_title(t, name)
     if name == "cases" and "ascertainment" in own:
         yield t(
             "Cases are reported {days} days after infection on average, and {share} of infections "
@@ -89,8 +94,9 @@ def _signal(t: Language, spec: Spec, name: str, kind: SignalKind) -> Iterator[st
             share=_quantity(t, own["ascertainment"], percent=True),
         )
         yield t("Unless another signal shows it, a change in testing looks like a change in Rt.")
-    elif name == "deaths" and not spec["dynamics"].get("generation_time"):
-        yield t("Deaths are reported {days} days after the infectious period ends.", days=days)
+    elif name == "deaths":
+        if "generation_time" not in spec["dynamics"]:  # otherwise the timing line gives the sum
+            yield t("Deaths are reported {days} days after the infectious period ends.", days=days)
     elif kind == "count":
         yield t(
             "{series}: reported {days} days after infection on average.", series=title, days=days
@@ -99,10 +105,10 @@ def _signal(t: Language, spec: Spec, name: str, kind: SignalKind) -> Iterator[st
         yield t("{series}: the delay from infection averages {days} days.", series=title, days=days)
 
 
-def _transmission(t: Language, transmission: Spec) -> Iterator[str]:
+def _transmission(t: Language, transmission: Spec, step_days: int | None) -> Iterator[str]:
     kind = transmission.get("kind")
-    if kind == "random-walk" and (days := transmission.get("step_days")):
-        yield t("Transmission drifts, taking a new direction every {days} days.", days=days)
+    if kind == "random-walk" and step_days:
+        yield t("Transmission drifts, taking a new direction every {days} days.", days=step_days)
     elif kind == "random-walk":
         yield t("Transmission drifts over time.")
     elif kind == "piecewise":
@@ -122,21 +128,12 @@ def _immunity(t: Language, dynamics: Spec) -> Iterator[str]:
         yield t("Nobody is infected twice.")
 
 
-def _mean_days(delay: Spec | list[float], first_day: int) -> Setting:
-    """The mean of a delay that is given by its mean, or by daily weights from `first_day` on."""
-    weights = delay.get("weights") if isinstance(delay, Mapping) else delay
-    if weights:
-        return float(np.average(first_day + np.arange(len(weights)), weights=weights))
-    return delay.get("mean", {}) if isinstance(delay, Mapping) else {}
-
-
 def _quantity(t: Language, value: Setting, *, percent: bool = False) -> str:
-    if not isinstance(value, Mapping):
-        return f"{t.rounded(100 * value, 3)}%" if percent else t.rounded(value, 3)
-    centre = value.get("median", value.get("mean"))
+    centre = typical(value)
     if centre is None:
         return t("an estimated share") if percent else t("an estimated number of")
-    return t("about {number} (estimated)", number=_quantity(t, centre, percent=percent))
+    number = f"{t.rounded(100 * centre, 3)}%" if percent else t.rounded(centre, 3)
+    return t("about {number}", number=number) if isinstance(value, Mapping) else number
 
 
 def _settings(content: Spec, prefix: str = "") -> Iterator[str]:

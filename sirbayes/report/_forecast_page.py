@@ -83,7 +83,7 @@ def _one(t: Language, name: str, answer: Answer, horizon: int) -> Content:
         _thresholds(t, answer),
         _peaks(t, answer),
         _assumed(t, summary),
-        assumptions_section(t, summary["spec"], signal_kinds(summary)),
+        assumptions_section(t, summary["spec"], [summary]),
     ]
 
 

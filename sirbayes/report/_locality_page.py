@@ -68,7 +68,7 @@ def locality_parts(t: Language, results: Results) -> Content:
         assumptions_section(
             t,
             results.spec,
-            results.kinds,
+            [summary],
             pooled=results.pooled,
             grouped=results.by_group is not None,
         ),

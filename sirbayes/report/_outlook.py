@@ -42,7 +42,7 @@ def _last_week(results: Results, name: str, weeks: list[dict[str, Any]]) -> tupl
         if not is_exact.any():
             return str(date), math.nan
         counts = counts._take(is_exact)
-    if counts.kind != "count":
+    if results.kinds[name] != "count":
         return str(date), counts.value[-1] if counts.date[-1] == date else math.nan
     return str(date), weekly_totals(counts, np.array([date]))[0]
 

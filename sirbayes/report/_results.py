@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -14,14 +14,12 @@ from sirbayes._text import spreadsheet_text
 from sirbayes.data._repair import repair
 from sirbayes.data._series import DAY, Counts, SignalKind
 from sirbayes.errors import DataError
-from sirbayes.report._signals import signal_kinds, signal_settings
+from sirbayes.report._settings import mean_days, signal_settings, typical
+from sirbayes.report._signals import signal_kinds
 
 if TYPE_CHECKING:
     from sirbayes.fits import Fit
     from sirbayes.localities import Run
-
-
-_IN_EVERY_RUN = ("cases", "deaths", "active")  # the signals that observed.csv always holds whole
 
 
 @dataclass(frozen=True)
@@ -38,7 +36,8 @@ class Reports:
 
     @classmethod
     def of(cls, counts: Counts, used: Counts) -> Self:
-        given, fitted = _rates(counts), _rates(used)
+        # The model file has the last word on a signal's kind.
+        given, fitted = _rates(replace(counts, kind=used.kind)), _rates(used)
         is_kept = given["days"][np.searchsorted(given["date"], fitted["date"])] == fitted["days"]
         # Fitted reports do not overlap, so only the next to end can contain a given one.
         following = np.searchsorted(fitted["date"], given["date"])
@@ -91,7 +90,7 @@ class Results:
         counts = {
             name: _counts(observed, name, kind, summary)
             for name, kind in kinds.items()
-            if name in _IN_EVERY_RUN
+            if name in observed and observed[name].notna().any()
         }
         used, is_faithful = _repaired_again(counts, spec, summary)
         needs_fit = summary.get("censored") or summary.get("late_reports")
@@ -158,12 +157,22 @@ def _repaired_again(
     used, is_faithful = dict(counts), True
     for name, given in counts.items():
         if signal_settings(spec, name).get("repair", True):
-            used[name], notes = repair(given, name)
+            used[name], notes = repair(given, name, _generation_days(spec["dynamics"]))
             stored = [n["text"] for n in summary["data_notes"] if n["series"] == name]
             is_faithful &= stored == [note.text for note in notes]  # rules change between releases
-        else:  # no gap was noted, so only the fit knows what a report after one covers
+        elif (
+            given.kind == "count"
+        ):  # no gap was noted, so only the fit knows what a report after one covers
             is_faithful &= bool(given.days.max() <= 1)
     return used, is_faithful
+
+
+def _generation_days(dynamics: dict[str, Any]) -> float:
+    """The pace that the repairs followed. A wrong guess shows in their notes."""
+    if "generation_time" in dynamics:
+        return typical(mean_days(dynamics["generation_time"], first_day=1)) or 7
+    latent = dynamics.get("latent_period", 0) if "e" in dynamics.get("compartments", "") else 0
+    return (typical(dynamics.get("infectious_period", 7)) or 7) + (typical(latent) or 0)
 
 
 def _counts(observed: pd.DataFrame, name: str, kind: SignalKind, summary: dict[str, Any]) -> Counts:
@@ -172,7 +181,9 @@ def _counts(observed: pd.DataFrame, name: str, kind: SignalKind, summary: dict[s
     date = observed["date"].to_numpy().astype("datetime64[D]")[reported]
     total = observed[name].to_numpy()[reported]
     if kind != "count":
-        return Counts(date, np.ones(len(date)), total, kind)
+        # A signal that only the model file calls a level was stored as a count.
+        level = observed.get(f"new_{name}", observed[name]).to_numpy()[reported]
+        return Counts(date, np.ones(len(date)), np.where(np.isnan(level), total, level), kind)
     days = np.diff(date, prepend=date[0]) // DAY
     for note in summary["data_notes"]:
         if note["kind"] == "gap" and note["series"] == name:

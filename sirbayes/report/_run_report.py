@@ -23,7 +23,6 @@ from sirbayes.report._overview import (
     overview_table,
 )
 from sirbayes.report._results import Results
-from sirbayes.report._signals import signal_kinds
 from sirbayes.storage._folder import adding_to
 
 
@@ -108,13 +107,13 @@ def _many(t: Language, run: Run, title: str, areas: list[Area]) -> Content:
         )
     detailed = {each.locality for each in results}
     last = max((summaries[name]["end"] for name in fitted), default=None)
-    kinds = dict(pair for name in fitted for pair in signal_kinds(summaries[name]).items())
+    spec, entries = run.summary["spec"], [summaries[name] for name in fitted]
     pooled = bool(run.summary.get("pool"))
     overview = tag(
         "div.overview",
         heading(t("Epidemic report"), title, last and t("Data to {date}", date=t.date(last))),
         overview_answer(t, summaries),
-        timing_line(t, run.summary["spec"], summaries[fitted[0]]) if fitted else None,
+        timing_line(t, spec, entries[0]) if fitted else None,
         map_section(t, summaries, areas, detailed) if areas else None,
         section(
             t("Each locality"),
@@ -128,7 +127,7 @@ def _many(t: Language, run: Run, title: str, areas: list[Area]) -> Content:
             overview_figures(t, results),
         ),
         failures_section(t, run.failed),
-        assumptions_section(t, run.summary["spec"], kinds, pooled=pooled) if fitted else None,
+        assumptions_section(t, spec, entries, pooled=pooled) if fitted else None,
     )
     details = (detail_page(t, each.locality, locality_parts(t, each)) for each in results)
     return [overview, details]

@@ -14,12 +14,6 @@ def signal_kinds(summary: Mapping[str, Any]) -> dict[str, SignalKind]:
     return {name: recorded.get(name, "count") for name in summary["series"]}
 
 
-def signal_settings(spec: Mapping[str, Any], name: str) -> Mapping[str, Any]:
-    """A signal's section of the model file, which may be empty."""
-    own = spec.get("signals", {}).get(name)
-    return spec.get(name, {}) if own is None else own
-
-
 def _usual_titles(t: Language) -> dict[str, str]:
     return {
         "cases": t("Cases"),

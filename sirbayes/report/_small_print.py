@@ -9,7 +9,8 @@ from markupsafe import Markup
 from sirbayes.inference._diagnostics import LEAST_ESS, MOST_KL_PER_PARAMETER, MOST_RHAT
 from sirbayes.report._html import bullets, folded, section, tag
 from sirbayes.report._language import Language
-from sirbayes.report._signals import series_title, signal_settings
+from sirbayes.report._settings import signal_settings
+from sirbayes.report._signals import series_title
 from sirbayes.report._table import Cell, table
 from sirbayes.report._verdict import Summary, data_remarks
 
