@@ -20,7 +20,7 @@ EXAMPLES = {
         {
             "locality": "China",
             "population": "1411778724",
-            "end": "2020-03-01",
+            "end": "2020-03-05",
             "active_column": "none",
         },
     ),

@@ -25,7 +25,7 @@ _POPULATION_OF_CHINA = 1_411_778_724  # the census of 2020
 )
 @language_option
 def command(out: Path, lang: str) -> None:
-    """Fit the default model to daily cases and deaths in China's first wave, to 1 March 2020.
+    """Fit daily cases and deaths in China, January to April 2020.
 
     \b
     Examples:
@@ -33,11 +33,12 @@ def command(out: Path, lang: str) -> None:
       sirbayes demo --out china
     """
     say(
-        "An example: COVID-19 in China, 16 January to 1 March 2020. The 15,152 cases of\n"
-        "12 February came from a new case definition, not from one day's infections. The fit\n"
-        "finds this jump and leaves it out.\n"
+        "An example: COVID-19 in China, January to April 2020. Patients were isolated early, so\n"
+        "it assumes 4 infectious days. The 15,152 cases of 12 February came from a new case\n"
+        "definition, not from one day's infections. The fit finds this jump and leaves it out.\n"
     )
     source = str(bundled_folder("data") / "china_2020.csv")
-    options = {"population": _POPULATION_OF_CHINA, "active_column": "none", "end": "2020-03-01"}
+    options = {"population": _POPULATION_OF_CHINA, "active_column": "none"}
     data = DataArguments((source,), ("China",), options)
-    fit_and_show(data, ModelArguments(seed=1), Workers(), out, lang=lang)
+    model = ModelArguments(settings=("dynamics.infectious_period=4",), seed=1)
+    fit_and_show(data, model, Workers(), out, lang=lang)

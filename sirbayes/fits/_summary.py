@@ -1,6 +1,7 @@
 """A fit's headline numbers, as data for `summary.json` and as text for a terminal."""
 
 import math
+from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
@@ -17,6 +18,16 @@ from sirbayes.model._design import Design
 from sirbayes.model._observation import is_censored
 from sirbayes.model._priors import centre
 from sirbayes.storage._formats import json_ready
+
+_LEVELS = ("q05", "q50", "q95")
+_FAULTS = {  # each kind of data note, for one and for several
+    "dump": ("report far above its neighbours", "reports far above their neighbours"),
+    "correction": ("downward correction", "downward corrections"),
+    "no-report": ("zero that means no report", "zeros that mean no report"),
+    "weekly": ("period of weekly reports", "periods of weekly reports"),
+    "outage": ("break in reporting", "breaks in reporting"),
+    "gap": ("gap", "gaps"),
+}
 
 
 def summarise(posterior: Posterior, cautions: list[dict[str, str]]) -> dict[str, Any]:
@@ -146,8 +157,7 @@ def describe(locality: str, summary: dict[str, Any]) -> str:
     lines += [
         f"  Rt on {current['date']}: {_interval(rt)}",
         f"  Probability that Rt exceeds 1: {chance_text(chance)}",
-        f"  Infections are {_pace(current['growth_rate']['q50'])} (90% interval: "
-        f"{_pace(current['growth_rate']['q05'])} to {_pace(current['growth_rate']['q95'])})",
+        f"  {_pace(current['growth_rate'])}",
     ]
     for name, late in summary.get("late_reports", {}).items():
         share = _interval(late["share_reported"], ".0%")
@@ -159,7 +169,8 @@ def describe(locality: str, summary: dict[str, Any]) -> str:
         )
     for first, last in summary.get("uninformed", ()):
         lines.append(
-            f"  Almost nobody is infected from {first} to {last}, so the data say nothing of Rt then."
+            f"  Almost nobody is infected from {first} to {last}, so the data say nothing "
+            "about Rt then."
         )
     if summary.get("r0"):
         lines.append(f"  R0: {_interval(summary['r0'])}")
@@ -175,16 +186,18 @@ def describe(locality: str, summary: dict[str, Any]) -> str:
     if "timing" in summary:
         lines.append(f"  {summary['timing']}")
     if summary["data_notes"]:
-        kinds = [note["kind"] for note in summary["data_notes"]]
-        counted = ", ".join(f"{kind} {kinds.count(kind)}" for kind in sorted(set(kinds)))
-        lines.append(f"  Data problems allowed for: {counted}")
-    if checks["method"] == "nuts":
-        lines.append(
-            f"  NUTS: R-hat {checks['rhat_max']:.3f}, bulk ESS {checks['ess_bulk_min']:.0f}, "
-            f"{checks['divergences']} divergences"
-        )
+        kinds = Counter(note["kind"] for note in summary["data_notes"])
+        counted = (f"{n} {_FAULTS.get(kind, (kind, kind))[n > 1]}" for kind, n in kinds.items())
+        lines.append(f"  Found in the data, and allowed for: {', '.join(counted)}.")
+    outcome = "passed" if summary["status"] == "ok" else "FAILED"
+    if checks["method"] == "laplace":
+        lines.append(f"  The quick method (Laplace approximation) {outcome} its checks.")
     else:
-        lines.append(f"  Laplace approximation: off by {checks['laplace_kl']:.3f} nats a parameter")
+        rhat, size = (checks[key] or math.nan for key in ("rhat_max", "ess_bulk_min"))
+        lines.append(
+            f"  The calculation {outcome} its checks (R-hat {rhat:.3f}, bulk ESS {size:.0f}, "
+            f"{checks['divergences']} divergences)."
+        )
     return "\n".join(lines)
 
 
@@ -192,9 +205,18 @@ def _interval(band: dict[str, float], style: str = ".2f") -> str:
     return f"{band['q50']:{style}} (90% interval {band['q05']:{style}} to {band['q95']:{style}})"
 
 
-def _pace(growth: float) -> str:
-    verb = "doubling" if growth > 0 else "halving"
-    if abs(growth) < math.log(2) / 365:
-        return f"{verb} in over a year"
-    days = math.log(2) / abs(growth)
-    return f"{verb} every {days:.{int(days < 10)}f} days"
+def _pace(growth: dict[str, float]) -> str:
+    """Say how fast only where the direction is clear, since near 0 the time has no limit."""
+    if growth["q05"] < 0 < growth["q95"]:
+        low, median, high = (f"{math.expm1(min(7 * growth[q], 50)):+z.0%}" for q in _LEVELS)
+        return f"Infections change by {median} a week (90% interval {low} to {high})"
+    fast, median, slow = sorted(math.log(2) / (abs(growth[q]) or 1e-9) for q in _LEVELS)
+    verb = "doubling" if growth["q50"] > 0 else "halving"
+    if median > 365:
+        return f"Infections are {verb} in over a year"
+    longest = "over a year" if slow > 365 else _days(slow)
+    return f"Infections are {verb} every {_days(median)} (90% interval {_days(fast)} to {longest})"
+
+
+def _days(days: float) -> str:
+    return f"{days:.{int(days < 10)}f} days"

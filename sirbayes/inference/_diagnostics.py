@@ -51,7 +51,7 @@ class Diagnostics:
                 ),
                 f"too few draws are independent (bulk ESS is {self.ess_bulk_min:.0f}, below "
                 f"{LEAST_ESS})": (self.ess_bulk_min >= LEAST_ESS),
-                f"{self.divergences} of the sampler's steps failed (divergences)": not self.divergences,
+                f"{self.divergences} sampling step(s) failed (divergences)": not self.divergences,
             }
         return [problem for problem, passed in checks.items() if not passed]
 

@@ -15,7 +15,7 @@ from sirbayes.report._outlook import outlook_sentence, outlook_tables
 from sirbayes.report._results import Results
 from sirbayes.report._signals import series_title
 from sirbayes.report._small_print import data_section, diagnostics_section
-from sirbayes.report._verdict import Summary, interval, trend_words, verdict
+from sirbayes.report._verdict import Summary, interval, late_reports, trend_words, verdict
 
 
 def locality_heading(t: Language, locality: str, summary: Summary) -> Markup:
@@ -38,6 +38,7 @@ def locality_parts(t: Language, results: Results) -> Content:
     return [
         locality_heading(t, results.locality, summary),
         verdict(t, summary, outlook_sentence(t, results)),
+        late_reports(t, summary),
         timing_line(t, results.spec, summary),
         _late_reports(t, summary),
         chart_html(

@@ -8,8 +8,9 @@ from typing import Any
 from markupsafe import Markup
 
 from sirbayes.fits._doubts import DOUBTS, doubt
-from sirbayes.report._html import answer, key_figures, notice
+from sirbayes.report._html import answer, key_figures, notice, tag
 from sirbayes.report._language import MISSING, Language
+from sirbayes.report._signals import series_title
 
 SURE, LIKELY = 0.95, 0.8  # probabilities at which the trend is stated, and is called probable
 
@@ -180,6 +181,21 @@ def _pace_interval(t: Language, growth: dict[str, float]) -> str:
     if slow * fast <= 0:
         return t("very likely no less than {days}; it may be much longer", days=_days(t, fast))
     return t("90%: {low} to {high}", low=t.rounded(math.log(2) / abs(fast)), high=_days(t, slow))
+
+
+def late_reports(t: Language, summary: Summary) -> Iterator[Markup]:
+    """How far each signal was corrected for the reports that are still to come."""
+    for name, late in summary.get("late_reports", {}).items():
+        median, low, high = (t.percent(late["share_reported"][q]) for q in ("q50", "q05", "q95"))
+        sentence = t(
+            "{series}: about {median} of the last week's count has been reported so far (90%: "
+            "{low} to {high}). Rt and the forecast allow for the rest.",
+            series=series_title(t, name),
+            median=median,
+            low=low,
+            high=high,
+        )
+        yield tag("p.aside", sentence)
 
 
 def data_remarks(t: Language, summary: Summary) -> list[str]:

@@ -130,7 +130,7 @@ def test_a_line_list_gives_a_report_and_a_nowcast(page, choose, look, growing, t
     cases = pd.DataFrame({"onset_date": onsets, "report_date": onsets + delays})
     cases = cases[cases["report_date"] <= onsets[-1]].rename_axis("case_id").reset_index()
     choose(cases)
-    expect(fit_quickly(page).get_by_role("heading", name="The weeks ahead")).to_be_visible()
+    expect(fit_quickly(page).get_by_text("Rt and the forecast allow for")).to_be_visible()
     observed = pd.read_csv(download(page, "fit", tmp_path) / "results" / "observed.csv")
     assert observed["new_cases"].sum() == len(cases)
 

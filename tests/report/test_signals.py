@@ -2,6 +2,7 @@
 
 import html
 import re
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 
 import sirbayes as sb
+from sirbayes._bundled_files import bundled_folder
 from sirbayes.data import Counts
 from sirbayes.report import write_report
 from sirbayes.report._fit_figures import every_figure
@@ -94,6 +96,16 @@ def test_the_timing_and_the_whole_outbreak_are_stated(results):
     assert "<b>Calls</b>: reported 6 days after infection" in text
     assert "stay infectious" not in text
     assert "2,25 días" in text_of(joined(locality_parts(language("es"), results)))[:1300]
+
+
+def test_a_real_fit_of_three_signals_is_drawn_from_the_tables_alone(run_of):
+    table = pd.read_csv(bundled_folder("data") / "simulated_flu.csv")
+    run = run_of(table, model={"dynamics": {"generation_time": {"mean": 3.2, "sd": 2.1}}})
+    shutil.rmtree(run / "fits")
+    reports = Results.of_run(sb.open_run(run), "Example City").reports
+    assert reports["wastewater"].kept["rate"].tolist() == table["wastewater"].dropna().tolist()
+    assert reports["admissions"].kept["rate"].tolist() == table["new_admissions"].tolist()
+    assert "generation time of 3.2 days" in write_report(run).read_text(encoding="utf-8")
 
 
 def test_groups_have_a_table_and_charts(one_run, edited):
