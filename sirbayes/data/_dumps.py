@@ -7,6 +7,8 @@ from sirbayes.data._series import DAY
 
 _LONGEST_BACKLOG = 35  # days over which a late batch may be spread back
 _DUMP_FACTOR = 3.0
+_HIGH_R = 4.0  # counts may grow by this much in a generation
+_STEEPEST_STEP = 8.0  # from one report to the next, however fast the disease
 
 
 def settle_dumps(reports: Reports) -> None:
@@ -15,6 +17,9 @@ def settle_dumps(reports: Reports) -> None:
         return
     ceiling = _usual_ceiling(reports) * reports.days
     spikes = reports.value > _DUMP_FACTOR * ceiling + 4 * np.sqrt(ceiling) + 8
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], spikes, [0]])))
+    for first, stop in zip(edges[::2], edges[1::2], strict=True):
+        spikes[first:stop] = not _is_real_peak(reports, first, stop)
     absorbed_from = len(reports)
     for i in np.flatnonzero(spikes)[::-1]:
         if i >= absorbed_from:
@@ -36,6 +41,24 @@ def settle_dumps(reports: Reports) -> None:
         elif daily >= 1 or value >= 50:  # among near-zeros, a small spike may be a real cluster
             latest = " If the rise is real, the latest Rt is too low." * bool(i >= len(reports) - 3)
             reports.leave_out(i, i, "dump", f"{what} Left out as a backlog.{latest}")
+
+
+def _is_real_peak(reports: Reports, first: int, stop: int) -> bool:
+    """Whether a run of spikes is climbed and descended in steps that an epidemic can take.
+
+    At an end of the data one slope is missing, so the other must be steep enough to lead to it.
+    """
+    rate = reports.rate + 1 / reports.days
+    generations = np.median(reports.days[first:stop]) / reports.generation_days
+    step = np.clip(_HIGH_R**generations, _DUMP_FACTOR + (stop - first > 1), _STEEPEST_STEP)
+    hill = np.log(rate[max(first - 2, 0) : stop + 2])
+    if np.abs(np.diff(hill)).max() > np.log(step):
+        return False
+    slopes = (np.log(rate[first::-1][:4]), np.log(rate[stop - 1 :][:4]))  # from the run, outward
+    whole = [-np.diff(slope) for slope in slopes if len(slope) == 4]
+    if not whole or any((falls <= 0).any() for falls in whole):
+        return False
+    return len(whole) == 2 or bool(whole[0].min() > whole[0][0] / 2)
 
 
 def _usual_ceiling(reports: Reports) -> np.ndarray:

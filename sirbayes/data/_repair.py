@@ -17,7 +17,8 @@ def repair(
 ) -> tuple[Counts, list[DataNote]]:
     """Return the reports fit to compare with a model of new `name`, and a note on each change.
 
-    An opening total, which covers an unknown time, is passed through.
+    An opening total, which covers an unknown time, is passed through. The shorter the disease's
+    `generation_days`, the steeper the rises and falls that are taken as real.
     """
     if counts.kind != "count" or (counts.upper is not None and not np.isnan(counts.upper).all()):
         return _without_negatives(counts, name)

@@ -14,6 +14,7 @@ _WEEKLY_EVIDENCE = 6  # counts in a row on one weekday, which chance gives once 
 _UNDER_WAY = 20  # a day; fewer may start, stop or resume by chance
 _OUTAGE_DAYS = range(7, 43)
 _OUTAGE_SHARE = 0.25  # with no spread at all, a 7-day infection still gives 0.37 of the week before
+_TAPER = 3  # reports
 
 
 def settle_weekly_batches(reports: Reports) -> None:
@@ -71,6 +72,8 @@ def settle_zero_runs(reports: Reports) -> None:
             recent = min(before, level(first - max(window // 2, 1), first))
             if days[first] >= _LONG_REPORT:  # weeks are long enough for an outbreak to end
                 recent = min(recent, value[first - 1] / days[first - 1] / 2)
+            if _has_tapered(value[:first], recent * days[first]):
+                recent = value[first - 1] / days[first - 1]
             # A source that publishes in batches has simply not published the latest one yet.
             pauses = [elapsed[b] - elapsed[a] for a, b in runs[-5:-1] if b >= first - window]
             batched = len(pauses) > 1 and length <= max(pauses) + 1
@@ -85,8 +88,24 @@ def settle_zero_runs(reports: Reports) -> None:
         caught_up = value[stop] >= 0.4 * usual * (length + days[stop])
         if caught_up and reports.adjoin(first, stop):
             reports.merge(first, stop, stop - 1, "no-report", f"{what}.")
-        elif usual * days[first] >= IMPLAUSIBLE_ZERO:
+        elif usual * days[first] >= IMPLAUSIBLE_ZERO and not (
+            length >= 7 and _has_tapered(value[:first], before * days[first])
+        ):
             reports.leave_out(first, stop - 1, "no-report", f"{what}. Treated as missing.")
+
+
+def _has_tapered(value: np.ndarray, usual: float) -> bool:
+    """Whether the last counts dwindle from the `usual` one so far that zero may well be next."""
+    last = value[-_TAPER:]
+    if len(value) <= _TAPER or last[-1] >= IMPLAUSIBLE_ZERO:
+        return False
+    is_few = last.max() < IMPLAUSIBLE_ZERO and last.mean() < usual / 3
+    is_falling = (np.diff(value[-_TAPER - 2 :]) < 0).all() and last[-2] < 10 * last[-1]
+    # The quiet days of a weekly rhythm were as quiet a week before, after busy ones.
+    is_rhythm = len(value) >= 14 and value[-8] < min(
+        3 * last[-1] + IMPLAUSIBLE_ZERO, value[-14:-7].max() / 3
+    )
+    return bool((is_few or is_falling) and not is_rhythm)
 
 
 def is_silent(value: np.ndarray, days: np.ndarray) -> np.ndarray:
@@ -111,11 +130,12 @@ def settle_outages(reports: Reports) -> None:
         span = np.abs(other - elapsed[edge])
         return np.abs(np.interp(other, elapsed, total) - total[edge]) / np.maximum(span, 4)
 
+    share = _OUTAGE_SHARE * min(np.exp(1 - 7 / reports.generation_days), 1)
     edges = np.arange(len(reports))
     week, fortnight, after = mean(edges, -7), mean(edges, -14), mean(edges, 7)
     before = np.minimum(week, fortnight)  # one high week is no level
     trend = week / np.maximum(2 * fortnight - week, week + 1)  # a fall under way may go on
-    is_fall = (after < _OUTAGE_SHARE * before * trend) & (rate < before / 2)
+    is_fall = (after < share * before * trend) & (rate < before / 2)
     is_fall &= (before >= _UNDER_WAY) & (elapsed[:-1] >= 14)
     found, stop = [], 0
     for first in np.flatnonzero(is_fall):
@@ -128,7 +148,7 @@ def settle_outages(reports: Reports) -> None:
         ends_suddenly = mean(later[0], -7) < usual / 3
         # A return to where counts stood before a cluster is no outage.
         lowest = week[(elapsed[:-1] >= max(elapsed[first] - 56, 7)) & (edges <= first)].min()
-        is_low = mean(first, length) < min(_OUTAGE_SHARE * usual, lowest / 2)
+        is_low = mean(first, length) < min(share * usual, lowest / 2)
         if length in _OUTAGE_DAYS and ends_suddenly and is_low:
             stop = later[0]
             found.append((first, stop, length, usual))

@@ -6,13 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from sirbayes.data._series import DAY
+from sirbayes.fits._misses import disagreement, misfit, year_end_lull
 from sirbayes.fits._recent_reports import Caution, recent_report_cautions
-from sirbayes.inference._posterior import PREDICTING, Posterior
+from sirbayes.forecasting._future import Future
+from sirbayes.forecasting._limits import impossibility, most_possible
+from sirbayes.inference._posterior import Posterior
 from sirbayes.model._design import Design
 from sirbayes.model._priors import centre
 
 _UNLEARNED = 0.85  # posterior sd over prior sd
 _NEAR_ZERO_R = 0.2
+_FORECAST_DAYS = 28
 _MOST_LAPLACE_DAYS = 730
 _MOST_LAPLACE_STEP = 1.0  # in log beta
 _TUNING = (
@@ -30,8 +34,11 @@ def cautions(posterior: Posterior) -> list[dict[str, str]]:
     """Return them all, the gravest first."""
     found = (
         *_not_converged(posterior),
-        *_misfit(posterior),
+        *misfit(posterior),
         *recent_report_cautions(posterior.design),
+        *year_end_lull(posterior.design),
+        *disagreement(posterior),
+        *_impossible_forecast(posterior),
         *_unseen_change(posterior.design),
         *_sudden_fall(posterior),
         *_rough_approximation(posterior),
@@ -51,29 +58,16 @@ def _not_converged(posterior: Posterior) -> Iterator[Caution]:
         yield "not-converged", f"{text} {checks.advice}"
 
 
-def _misfit(posterior: Posterior) -> Iterator[Caution]:
-    """A model that cannot follow the data calls the gap noise, and its bands stay narrow."""
-    design, stream = posterior.design, posterior.design.leading_signal
-    reports = design.reports[stream]
-    if design.walks or len(reports.value) < 21:
-        return
-    rows = slice(None, None, 10)
-    replicas = np.sqrt(
-        posterior.replicas(stream, rows, posterior.rng(PREDICTING, 7))
-        + 0.375 * (reports.kind in ("count", "occupancy"))
-    )
-    residual = np.sqrt(
-        reports.value + 0.375 * (reports.kind in ("count", "occupancy"))
-    ) - replicas.mean(axis=0)
-    residual /= np.maximum(replicas.std(axis=0), 0.1 * replicas.std(axis=0).max())
-    persistence = np.corrcoef(residual[:-2], residual[2:])[0, 1]
-    if persistence > 0.5:
-        text = (
-            f"The {stream} stay above or below the model for long stretches, so its intervals "
-            "for Rt are too narrow. Add change points, or use "
-            'transmission.kind = "random-walk".'
-        )
-        yield "misfit", text
+def _impossible_forecast(posterior: Posterior) -> Iterator[Caution]:
+    design, signal = posterior.design, posterior.design.leading_signal
+    growth = np.median(posterior.growth_rate(posterior.path("rt")[:, -1].astype(float)))
+    today = np.median(posterior.path(f"expected_{signal}")[::10, -7:].max(axis=1))
+    # A forecast takes a while, so it is made only if unslowed growth comes near the limit.
+    unslowed = today * np.exp(min(growth, 3) * np.arange(_FORECAST_DAYS + 7)).sum()
+    if unslowed > most_possible(design) / 2:
+        ahead = Future(posterior, _FORECAST_DAYS).baseline.expected[signal]
+        if text := impossibility(design, ahead):
+            yield "impossible-forecast", text
 
 
 def _unseen_change(design: Design) -> Iterator[Caution]:
@@ -91,10 +85,11 @@ def _sudden_fall(posterior: Posterior) -> Iterator[Caution]:
     r = np.median(posterior.path("beta")[::10], axis=0) * period
     r[np.median(posterior.path("infectious")[::10], axis=0) < 100] = np.inf
     if r.min() < _NEAR_ZERO_R:
+        timing, key = design.spec.dynamics.timing
         text = (
             f"Transmission all but stops around {design.dates[r.argmin()]}, where counts fall as "
             "fast as the model allows. If testing or reporting changed then, Rt is too low there. "
-            f"If not, the infectious period may be shorter than {period:.3g} days."
+            f"If not, the disease may be faster than was assumed ({timing}): see {key}."
         )
         yield "sudden-fall", text
 
@@ -146,6 +141,8 @@ def _prior_only(posterior: Posterior) -> Iterator[Caution]:
             continue
         if name.startswith("generation_time") and design.spec.disease:
             continue  # a preset's uncertainty is meant to be carried through, not learned
+        if name.endswith("_ascertainment") and name.rpartition("_")[0] in design.ascertainments:
+            continue  # nobody asked for it: it only puts one signal on another's scale
         if name == "initial_fatality" and len(design.reports) > 1:
             continue
         draws = posterior.draws(name)

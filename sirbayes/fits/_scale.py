@@ -63,6 +63,30 @@ def outbreak_size(posterior: Posterior) -> dict[str, dict[str, float] | None]:
     }
 
 
+def reporting_factors(posterior: Posterior) -> list[dict[str, object]]:
+    """By how much holidays, new definitions and drift multiplied each signal.
+
+    Each has `signal`, `cause` ("holidays", "definition" or "drift"), the `date` from which it
+    applies, and `factor`. That of drift compares the last day with the first.
+    """
+    design, found = posterior.design, []
+    for name in design.reports:
+        part = design.observation(name)
+        if part.holidays:
+            factor = posterior.draws(f"{name}_holiday_factor")
+            found.append((name, "holidays", np.datetime64(part.holidays[0]), factor))
+        for k, date in enumerate(sorted(part.definition_changes or ()), 1):
+            factor = posterior.draws(f"{name}_definition_factor_{k}")
+            found.append((name, "definition", np.datetime64(date), factor))
+        if part.drift:
+            drift = posterior.draws(f"{name}_drift_factor")
+            found.append((name, "drift", design.start, drift[:, -1] / drift[:, design.lead_in]))
+    return [
+        {"signal": name, "cause": cause, "date": date, "factor": summary_of(factor)}
+        for name, cause, date, factor in found
+    ]
+
+
 def uninformed(posterior: Posterior) -> list[list[np.datetime64]]:
     """The first and last day of each stretch in which nobody is infectious, if Rt can move then."""
     design = posterior.design

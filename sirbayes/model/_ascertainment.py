@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from sirbayes.data._series import Counts
 from sirbayes.model._design import Design
 from sirbayes.model._epidemic import Epidemic
 from sirbayes.model._fitted_reports import Cautions
-from sirbayes.model._priors import Prior
-from sirbayes.model._rough import implied_infections
+from sirbayes.model._priors import Prior, centre
+from sirbayes.model._rough import implied_infections, rough_drift
 from sirbayes.model._samples import NOMINAL_POPULATION
 
 _CASES_DRIFT = Prior(median=0.1, spread=0.8)
@@ -47,32 +49,39 @@ def with_ascertainments(design: Design, cautions: Cautions) -> Design:
             "No population was given. Rt does not need it, but the forecast cannot allow for "
             "people becoming immune, and beta falls as they do. Pass --population."
         )
-    if not unknown:
+    if spec.steadiest(design.reports) is None and not unknown:
         return design
     guesses = {name: spec.signals[name].usual_ascertainment for name in unknown}
     for name in (name for name in unknown if spec.signals[name].kind == "concentration"):
         persons = _NOMINAL_INCIDENCE * (design.series.population or NOMINAL_POPULATION)
         guesses[name] = float(design.reports[name].value.mean()) / persons
     design = replace(design, ascertainments=guesses)
-    implied = {
-        name: implied_infections(design, name) for name in design.reports if name != "deaths"
-    }
+    implied = {}
+    for name in (name for name in design.reports if name != "deaths"):
+        drift = rough_drift(design, name)
+        if spec.signals[name].ascertainment == 1 and spec.signals[name].drift:
+            guesses[name] = float(np.exp(-drift.max()))  # on day 0, if it is 1 at its highest
+            drift -= drift.max()
+        implied[name] = implied_infections(design, name) / np.exp(drift)
     known = next(
         (name for name in (leader, *implied) if name not in unknown and name in implied), leader
     )
     for name in unknown:
         guesses[name] *= float(implied[name].sum() / implied[known].sum())
 
-    # Cases that drift are all infections only at the start, so the steadiest signal may imply more.
-    steadiest, early = implied[spec.steadiest(design.reports) or known], slice(design.lead_in + 28)
-    infected = max(
-        implied[known].sum(), steadiest.sum() * implied[known][early].sum() / steadiest[early].sum()
-    )
-    is_told = (
-        "ascertainment" in spec.signals[known].model_fields_set and not spec.signals[known].drift
-    )
-    is_plausible = infected < _MOST_INFECTED * design.population * (1 - spec.dynamics.immune_share)
-    is_assumed = known in unknown and spec.signals[known].kind != "share"
+    part = spec.signals[known]
+    is_told = "ascertainment" in part.model_fields_set and not part.drift
+    susceptible = design.population * (1 - spec.dynamics.immune_share)
+    spells = max(design.n_days / centre(spec.dynamics.immunity_period or np.inf), 1)
+    is_plausible = implied[known].sum() < _MOST_INFECTED * susceptible * spells
+    is_assumed = known in unknown and part.kind != "share"
+    if design.series.population and not (is_told or is_plausible or is_assumed):
+        cautions["no-depletion"] = (
+            f"The signals imply that {implied[known].sum() / design.population:.0%} of people were "
+            "infected, too many to trust, so the depletion of susceptibles is ignored: Rt is "
+            "unaffected, but beta absorbs immunity. If people are reinfected, set "
+            "dynamics.immunity_period."
+        )
     return replace(
         design, ascertainments=guesses, depletes=bool(is_told or (is_plausible and not is_assumed))
     )

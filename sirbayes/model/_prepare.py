@@ -29,6 +29,7 @@ from sirbayes.model._transmission import OwnBeta
 MOST_KNOTS = 1200
 _NEGLIGIBLE_CHANCE = 0.025
 _NEW_OUTBREAK = 10  # fewer infected than this at some time in the lead-in
+_SLOW_GENERATION, _LONG_SERIES = 14, 3 * 365  # days
 _QUICK_KNOTS = 50  # steps shorter than a week are for series that then have no more than these
 
 
@@ -91,7 +92,7 @@ def prepare(
     if design.rough.infected[: lead_in + 1].min() < _NEW_OUTBREAK and dynamics.lead_in_days is None:
         # Weeks with a fraction of a person infected would let a wild spike in beta explain the
         # start, so begin a new outbreak later, and with at least about one.
-        design = replace(design, lead_in=lead_in // 2, initial_spread=1.5)
+        design = replace(design, lead_in=_seeding_days(design), initial_spread=1.5)
     _check_dates(design)
     infected = max(float(design.rough.infected[0]), 1.0)
     # In a village, a wide prior would let everyone have been infected before the first report.
@@ -108,13 +109,15 @@ def prepare(
 
 
 def _at_its_pace(spec: Epidemic, reports: dict[str, Counts], days: int) -> Epidemic:
-    """Take a step each generation, if that is under a week and the reports can show it."""
+    """Step about once a generation: in days if reports can show that, or fortnights over years."""
     walk = spec.transmission
     if not isinstance(walk, RandomWalk) or "step_days" in walk.model_fields_set:
         return spec
     apart = np.median(np.diff(reports[spec.leading(reports)].date) // DAY) if days > 1 else 1
     step = max(round(spec.dynamics.generation_days), 2, math.ceil(days / _QUICK_KNOTS), int(apart))
-    if step > 4:
+    if spec.dynamics.generation_days >= _SLOW_GENERATION and days > _LONG_SERIES:
+        step = 14
+    elif step > 4:
         return spec
     return spec.model_copy(update={"transmission": walk.model_copy(update={"step_days": step})})
 
@@ -170,6 +173,19 @@ def _lead_in(spec: Epidemic, reports: dict[str, Counts]) -> int:
             f"reports, so early Rt would be wrong. Use {math.ceil(reach / 2)} or more."
         )
     return 7 * math.ceil(reach / 7) if given is None else given
+
+
+def _seeding_days(design: Design) -> int:
+    """The lead-in of a new outbreak.
+
+    One that begins abruptly after days of zeros was seeded then. A walk can bend to that, but a
+    constant beta would take the abrupt start for fast growth.
+    """
+    reports, delay = design.reports[design.leading_signal], design.spec.signals["cases"].delay
+    zeros = int(reports.days[: np.argmax(reports.value > 0)].sum())
+    if design.walks or design.leading_signal != "cases" or zeros < 2:
+        return design.lead_in // 2
+    return int(np.clip(centre(delay.mean) - centre(delay.sd) - zeros, 0, design.lead_in // 2))
 
 
 def _without_past_truncation(

@@ -1,4 +1,4 @@
-"""Renewal dynamics: today's infections come from earlier ones, by a generation time of any shape."""
+"""Renewal dynamics: infections come from earlier ones, by a generation time of any shape."""
 
 from typing import TYPE_CHECKING, Annotated, Self
 
@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from sirbayes.model._delays import Delay, lag_weights, symbolic_lag_weights
 from sirbayes.model._dynamics import Draws, Dynamics, Process, columns
 from sirbayes.model._lazy import Tensor, pt, pytensor
-from sirbayes.model._priors import centre
+from sirbayes.model._priors import Prior, centre
 from sirbayes.model._scope import Scope
 
 if TYPE_CHECKING:
@@ -77,11 +77,13 @@ class Renewal(Dynamics):
     @property
     def timing(self) -> tuple[str, str]:
         mean, variance = self._moments()
-        given = self.generation_time
-        text = (
-            str(given) if isinstance(given, Delay) else f"{mean:.3g} days (sd {variance**0.5:.2g})"
-        )
-        return f"a generation time of {text}", "dynamics.generation_time"
+        given, sd, doubt = self.generation_time, variance**0.5, ""
+        if isinstance(given, Delay):
+            mean, sd = centre(given.mean), centre(given.sd)
+            if isinstance(given.mean, Prior) and given.mean.mean:
+                mean, doubt = given.mean.mean, f" ± {given.mean.sd:.2g}"
+        phrase = f"a generation time of {mean:.3g}{doubt} days (sd {sd:.2g})"
+        return phrase, "dynamics.generation_time"
 
     def reproduction_number(self, growth: np.ndarray) -> np.ndarray:
         weights = self.typical_weights

@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
@@ -12,6 +13,7 @@ from sirbayes.data._series import weekday_of
 from sirbayes.model._knots import Knots
 from sirbayes.model._lazy import Tensor, pt
 from sirbayes.model._priors import Prior
+from sirbayes.model._rough import rough_drift
 
 if TYPE_CHECKING:
     from sirbayes.model._design import Design
@@ -64,7 +66,7 @@ def reporting_factors(part: "Observation", signal: "Signal") -> Iterator[Tensor]
         is_holiday = scope.calendar(lambda dates: np.isin(dates, days))
         yield 1 + is_holiday * (signal.number("holiday_factor", _FACTOR) - 1)
     for k, date in enumerate(sorted(part.definition_changes or ()), 1):
-        since = scope.calendar(lambda dates, day=np.datetime64(date): dates >= day)  # type: ignore[misc]
+        since = scope.calendar(partial(np.less_equal, np.datetime64(date)))
         yield 1 + since * (signal.number(f"definition_factor_{k}", _FACTOR) - 1)
     if part.reporting_delay.mean != 0:
         arrived = part.reporting_delay.weights(scope, f"{name}_reporting_delay").cumsum()
@@ -83,11 +85,16 @@ def _drift(part: "Observation", signal: "Signal") -> Tensor:
     scope, name = signal.scope, signal.name
     assert part.drift is not None
     sd = signal.number("drift_sd", part.drift)
-    guess = scope.data(lambda d: np.zeros(len(drift_knots(d)) - 1))
+    guess = scope.data(
+        lambda d: rough_drift(d, name)[drift_knots(d).days[1:].clip(max=d.n_days - 1)]
+    )
     logs = scope.walk(f"{name}_drift", [f"{name}_drift_knot"], guess, pt.constant(0.0), sd)
     scope.scale(f"{name}_drift_sd", "sd", [f"{name}_drift"])
     factor = scope.interpolate(drift_knots, pt.exp(pt.concatenate([np.zeros(1), logs])))
-    return scope.keep(f"{name}_drift_factor", factor)
+    factor = scope.keep(f"{name}_drift_factor", factor)
+    if part.ascertainment == 1:  # nothing sees more than all, so that is the share at its highest
+        return factor * scope.data(lambda d: d.ascertainments.get(name, 1.0))
+    return factor
 
 
 def _weekday(part: "Observation", signal: "Signal", drifts: bool) -> Tensor:

@@ -11,6 +11,8 @@ from sirbayes.model._priors import centre
 if TYPE_CHECKING:
     from sirbayes.model._design import Design
 
+_DRIFT_BLUR = 14  # days
+
 
 @dataclass(frozen=True)
 class RoughEpidemic:
@@ -35,7 +37,9 @@ def rough_epidemic(design: "Design") -> RoughEpidemic:
         design.n_days, centre(design.spec.deaths.fatality, True) + design.least_fatality
     )
     leading = implied_infections(design, leader)
-    infections = leading / fatality if leader == "deaths" else leading.copy()
+    if leader in design.ascertainments and design.observation(leader).ascertainment == 1:
+        leading /= design.ascertainments[leader]
+    infections = leading / (fatality if leader == "deaths" else np.exp(rough_drift(design, leader)))
     immune = dynamics.immune_share
     if dynamics.immunity_period is None:
         infections *= min(1, 0.8 * (1 - immune) * design.population / infections.sum())
@@ -92,6 +96,23 @@ def implied_infections(design: "Design", signal: str) -> np.ndarray:
     before = np.maximum(np.minimum(days - covered[0], 0), -design.lead_in - 7)
     shifted += before * np.clip(slope, -0.3 / period, 2 / period)
     return np.exp(shifted) * unit / gain
+
+
+def rough_drift(design: "Design", signal: str) -> np.ndarray:
+    """The log of a signal's ascertainment over that on day 0, shape (day,), from the steadiest."""
+    steadiest = design.spec.steadiest(design.reports)
+    if steadiest in (None, signal) or not design.observation(signal).drift:
+        return np.zeros(design.n_days)
+    pair = (signal, steadiest)
+    first = max(design.first_days(name)[0] for name in pair)
+    last = min(design.day_of(design.reports[name].date[-1]) for name in pair)
+    if last - first < _DRIFT_BLUR:
+        return np.zeros(design.n_days)
+    shared = [implied_infections(design, name)[first : last + 1] for name in pair]
+    # The added term keeps the ratio steady between seasons, when both are near zero.
+    own, steady = (blur(daily / daily.mean() + 0.02, _DRIFT_BLUR) for daily in shared)
+    logs = np.log(own / steady)
+    return np.pad(logs - logs[0], (first, design.n_days - 1 - last), mode="edge")
 
 
 def blur(values: np.ndarray, sd: float) -> np.ndarray:

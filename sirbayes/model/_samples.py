@@ -116,7 +116,7 @@ class Share(Staying):
     def distribution(self, signal: Signal, mean: Tensor) -> Tensor:
         tested = signal.per_report("tested", lambda reports: np.asarray(reports.size).astype(int))
         precision = signal.number("noise", self.noise, is_noise=True) ** -2
-        return pm.BetaBinomial.dist(tested, precision / (1 - mean), precision / mean)
+        return pm.BetaBinomial.dist(n=tested, alpha=precision / (1 - mean), beta=precision / mean)
 
     def observed(self, reports: Counts) -> np.ndarray:
         return (reports.value * np.asarray(reports.size)).round().astype(np.int64)
