@@ -4,6 +4,7 @@ from ._counts import Occupancy as Occupancy
 from ._counts import Reported as Reported
 from ._delays import Delay as Delay
 from ._epidemic import Epidemic as Epidemic
+from ._flows import Flows as Flows
 from ._forcing import Forcing as Forcing
 from ._forcing import Seasonal as Seasonal
 from ._graph import build_model as build_model

@@ -15,6 +15,7 @@ from sirbayes.model._scope import Scope
 if TYPE_CHECKING:
     from sirbayes._native.library import Library
     from sirbayes.model._design import Design
+    from sirbayes.model._observation import Observation
 
 type Draws = Callable[[str], np.ndarray]  # a parameter by name, shape (draw,)
 
@@ -74,6 +75,10 @@ class Dynamics(Section):
     def build(self, scope: Scope, fatality: Tensor) -> Process:
         """`fatality` is the share who die of those who stop being infectious, shape (day,)."""
         raise NotImplementedError
+
+    def observing(self, signals: "dict[str, Observation]") -> "dict[str, Observation]":
+        """Return the signals' parts, changed where the dynamics say what a signal counts."""
+        return signals
 
     @property
     def has_deaths(self) -> bool:

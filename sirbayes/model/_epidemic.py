@@ -83,6 +83,7 @@ class Epidemic(Section):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         signals = {name: part() for name, part in MAIN_SIGNALS.items()} | self.signals
+        signals = self.dynamics.observing(signals)
         for name, part in signals.items():
             check_signal_name(name)
             needed = MAIN_SIGNALS.get(name, Observation)
@@ -184,6 +185,7 @@ def _at_pace_of(cases: Observation, name: str, part: Observation) -> Observation
     if (
         "delay" in part.model_fields_set
         or part.kind == "share"
+        or part.source != "infections"
         or type(part) is not _built_in(part)
     ):
         return part

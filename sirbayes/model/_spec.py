@@ -21,6 +21,7 @@ from sirbayes.model._epidemic import (
     Epidemic,
     Forecast,
 )
+from sirbayes.model._flows import Flows
 from sirbayes.model._priors import Section
 from sirbayes.model._random_walk import RandomWalk
 from sirbayes.model._renewal import Renewal
@@ -124,6 +125,8 @@ def _schema(chosen: tuple[tuple[str, type[Section]], ...]) -> type[BaseModel]:
 
 
 def _dynamics(table: object) -> tuple[type[Dynamics], object]:
+    if isinstance(table, dict) and table.keys() & {"states", "flows"}:
+        return Flows, table
     if isinstance(table, dict) and "generation_time" in table:
         return Renewal, table
     return Compartments, table
@@ -211,7 +214,16 @@ def _layered(under: Table, over: Table, place: str) -> Table:
     """Merge, letting the upper layer choose the kind of dynamics and of transmission."""
     merged = _merged(under, over)
     given, dynamics = over.get("dynamics"), merged.get("dynamics")
-    if isinstance(given, dict) and isinstance(dynamics, dict) and "generation_time" in dynamics:
+    if isinstance(given, dict) and isinstance(dynamics, dict) and "flows" in given:
+        # The table sets the timing, in place of a disease's.
+        merged["dynamics"] = {
+            key: value
+            for key, value in dynamics.items()
+            if key in given or (key in Flows.model_fields and key != "birth_rate")
+        }
+        if isinstance(observed := given.get("observed"), dict) and "cases" in observed:
+            merged["cases"] = over.get("cases", {})  # a disease's delay is from infection
+    elif isinstance(given, dict) and isinstance(dynamics, dict) and "generation_time" in dynamics:
         merged["dynamics"] = _one_timing(dynamics, given, place)
     given, transmission = over.get("transmission"), merged.get("transmission")
     if isinstance(given, dict) and isinstance(transmission, dict):
@@ -280,6 +292,8 @@ def _as_written(spec: Epidemic) -> tuple[Table, dict[str, type[Section]]]:
     """The keys that were given, and the class of each signal."""
 
     def given(part: object) -> object:
+        if isinstance(part, dict):
+            return {key: given(value) for key, value in part.items()}
         if not isinstance(part, Section) or type(part).__name__ in ("Prior", "Seasonal"):
             return part
         return {key: given(getattr(part, key)) for key in part.model_fields_set}
