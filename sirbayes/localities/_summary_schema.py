@@ -80,6 +80,11 @@ class _ChangePoint(_Part):
     beta_factor: _Band
 
 
+class _LateReports(_Part):
+    since: Day
+    share_reported: _Band
+
+
 class _Warning(_Part):
     kind: str
     text: str
@@ -124,6 +129,7 @@ class _Fitted(_Part):
     uninformed: list[Annotated[list[Day], Field(min_length=2, max_length=2)]] = []
     r0: _Band | None = None
     attack_rate: _Band | None = None
+    late_reports: dict[str, _LateReports] = {}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
