@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from sirbayes.data._series import Counts, SignalKind
+from sirbayes.data._series import DAY, Counts, SignalKind
 from sirbayes.model._delays import Delay, convolved
 from sirbayes.model._dynamics import Dynamics, imported_cases
 from sirbayes.model._lazy import Tensor, pm, pt
@@ -44,7 +44,11 @@ class Reported(Observation):
             is_total = signal.per_report("is_total", lambda r: r.days >= TOTALS_FROM_DAYS, past=0)
             of_totals = signal.number("totals_noise", self.noise, is_noise=True) ** -2
             precision = pt.switch(is_total, of_totals, precision)
-        return pm.NegativeBinomial.dist(mu=mean, alpha=signal.days * precision)
+        alpha = signal.days * self._precision(signal, mean, precision)
+        return pm.NegativeBinomial.dist(mu=mean, alpha=alpha)
+
+    def _precision(self, signal: Signal, mean: Tensor, precision: Tensor) -> Tensor:
+        return precision
 
     def observed(self, reports: Counts) -> np.ndarray:
         return reports.value.astype(np.int64)
@@ -205,6 +209,20 @@ class Occupancy(Staying, Reported):
     delay: Delay = Delay(mean=8, sd=4)
     stay: Delay = Delay(mean=9, sd=8)
     weekday: bool = False
+
+    def _precision(self, signal: Signal, mean: Tensor, precision: Tensor) -> Tensor:
+        """The same people are counted on many days, so a report says less than its size suggests.
+
+        A fitted report has at least the Poisson variance times the reports that one stay spans.
+        """
+        mean_stay, sd = centre(self.stay.mean), centre(self.stay.sd)
+
+        def repeats(reports: Counts) -> np.ndarray:
+            apart = np.diff(reports.date, prepend=reports.date[0] - DAY) // DAY
+            return np.maximum((mean_stay + sd**2 / mean_stay) / apart - 1, 0)
+
+        shared = signal.per_report("repeats", repeats, past=0, ahead=0) / (mean + 1)
+        return (precision**-2 + shared**2) ** -0.5
 
 
 def _rough_noise(reports: Counts, prior: Distribution) -> float:
