@@ -35,6 +35,7 @@ def fit_many(
     out: str | os.PathLike[str],
     settings: Mapping[str, Any] | None = None,
     covariates: CovariatesLike | None = None,
+    disease: str | None = None,
     method: Literal["nuts", "laplace"] = "nuts",
     draws: int | None = None,
     seed: int | None = None,
@@ -52,7 +53,7 @@ def fit_many(
     ----------
     data : mapping or list of Series
         From `sirbayes.read_all` or `sirbayes.read`. A path or DataFrame is read for you.
-    model, settings, covariates, method, seed
+    model, settings, covariates, disease, method, seed
         As in `sirbayes.fit`, which gives each locality the same fit unless they are pooled.
         Forecasts also learn from the other localities, unless `forecast.history` is "own".
     out : path
@@ -84,7 +85,7 @@ def fit_many(
     SirbayesWarning
         If a locality failed or did not converge.
     """
-    spec, where = load_spec(model, settings), Workers(workers, scheduler, time_limit)
+    spec, where = load_spec(model, settings, disease), Workers(workers, scheduler, time_limit)
     table = None if covariates is None else read_covariates(covariates)
     places = _by_name(data)
     draws = default_draws(len(places)) if draws is None else draws

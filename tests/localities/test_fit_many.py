@@ -190,3 +190,11 @@ def test_runs_that_are_newer_damaged_or_something_else_are_refused(run, tmp_path
         (copy / "summary.json").write_text(text)
         with pytest.raises(sb.DataError, match=message):
             sb.open_run(copy)
+
+
+def test_a_disease_gives_the_fit_that_it_gives_alone(table, tmp_path):
+    series = sb.read(table, locality="Rising")
+    run = sb.fit_many(series, out=tmp_path, disease="influenza", **QUICK)
+    alone = sb.fit(series, disease="influenza", **QUICK)
+    assert run.summary["spec"] == alone.spec
+    assert run.fit().rt().equals(alone.rt())
