@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
 from pymc.logprob.abstract import MeasurableOp
@@ -57,8 +58,9 @@ def graph_for(design: Design) -> Graph:
     with _building:
         template = next((one for one in _templates if one.suits(design)), None)
         if template is None:
-            model = locality_model(design, reusable=design.spec.is_built_in)
-            template = _template_of(model)
+            with pytensor.config.change_flags(traceback__limit=0):  # a tenth of the time
+                model = locality_model(design, reusable=design.spec.is_built_in)
+                template = _template_of(model)
             if scope_of(model).is_reusable:
                 _templates.appendleft(template)
     return template.applied(design)
@@ -150,10 +152,16 @@ def _start(model: pm.Model, rv: Tensor, notes: Notes) -> Tensor:
 
 
 def _support_point(rv: Tensor) -> Tensor:
+    """PyMC's may be in the shape of the variable, which has no value yet."""
+
+    def filled(value: float) -> Tensor:
+        return pt.full(pm.pytensorf.constant_fold(tuple(rv.shape), raise_not_constant=False), value)
+
     try:
-        return support_point(rv)
+        point = support_point(rv)
     except NotImplementedError:
-        return pt.full(pm.pytensorf.constant_fold(tuple(rv.shape), raise_not_constant=False), 0.5)
+        return filled(0.5)
+    return pytensor.graph_replace(point, {rv: filled(0.0)}) if rv in ancestors([point]) else point
 
 
 def _add_coordinates(translator: Translator, model: pm.Model, rv: Tensor) -> None:

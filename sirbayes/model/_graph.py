@@ -41,7 +41,15 @@ def build_model(
     data, model, settings, covariates, beta, disease
         As for `sirbayes.fit`.
     """
-    return locality_model(design_for(data, model, settings, covariates, beta, disease))
+    design = design_for(data, model, settings, covariates, beta, disease)
+    _enable_numba()
+    return locality_model(design)
+
+
+def _enable_numba() -> None:
+    from sirbayes.model._op import enable_numba
+
+    enable_numba()
 
 
 def locality_model(design: Design, *, reusable: bool = False) -> "Model":
@@ -71,6 +79,7 @@ def is_shared(name: str) -> bool:
 
 def pooled_model(designs: Sequence[Design]) -> "Model":
     """Return the hierarchical model. The nth locality's own names begin with `locality_n::`."""
+    _enable_numba()
     spec = designs[0].spec
     assert isinstance(spec.transmission, RandomWalk)
     with pm.Model() as built:

@@ -23,6 +23,7 @@ ON_CONSTANTS: dict[str, Callable[..., np.ndarray]] = {
     "Switch": np.where,
     "Sigmoid": special.expit,
     "GammaLn": special.gammaln,
+    "Gamma": special.gamma,
     "Erf": special.erf,
     "Erfc": special.erfc,
     "Erfcx": special.erfcx,
@@ -266,6 +267,7 @@ _COMPOSED: dict[str, Callable[..., Value]] = {
     "ArcSinh": lambda f, x: f("Log", f("Add", x, f("Sqrt", f("Add", f("Sqr", x), 1.0)))),
     "ArcCosh": lambda f, x: f("Log", f("Add", x, f("Sqrt", f("Sub", f("Sqr", x), 1.0)))),
     "ArcTanh": lambda f, x: f("Mul", 0.5, f("Sub", f("Log1p", x), f("Log1p", f("Neg", x)))),
+    "Gamma": lambda f, x: f("Exp", f("GammaLn", x)),
     "Erf": lambda f, x: f("Sub", 1.0, f("Erfc", x)),
     "Erfcx": _erfcx,
 }

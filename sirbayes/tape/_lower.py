@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sirbayes.tape import _instructions as ins
-from sirbayes.tape._arrays import RULES, known, moved
+from sirbayes.tape._arrays import known, moved
 from sirbayes.tape._expression import Expression, Loop, Node
+from sirbayes.tape._triangular import ALL_RULES
 from sirbayes.tape._recorder import Recorder, Traced, Unsupported, Value, run_of
 
 
@@ -64,7 +65,7 @@ class Lowering:
             if isinstance(node.settings, Loop):
                 return _loop(self.tape, node.settings, arguments)
             if node.op != "foreign":
-                value = RULES[node.op](self.tape, node.settings, *arguments)
+                value = ALL_RULES[node.op](self.tape, node.settings, *arguments)
                 return np.asarray(value) if isinstance(value, np.generic) else value
         except Unsupported:
             pass

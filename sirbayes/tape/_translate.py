@@ -11,9 +11,9 @@ from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorType
 from pytensor.tensor.random.op import RandomVariable
 
-from sirbayes.tape._arrays import RULES
 from sirbayes.tape._elementwise import ON_CONSTANTS
 from sirbayes.tape._expression import Expression, Loop, Node
+from sirbayes.tape._triangular import ALL_RULES
 from sirbayes.tape._recorder import Recorder, Unsupported
 
 
@@ -57,6 +57,8 @@ _OPERATIONS: dict[str, tuple[str, Callable[..., object]]] = {
     "LogSumExp": ("log_sum_exp", lambda op: op.axis),
     "Dot": ("product", lambda op: None),
     "Convolve1d": ("convolve", lambda op: None),
+    "Cholesky": ("cholesky", lambda op: op.lower),
+    "SolveTriangular": ("solve_triangular", lambda op: (op.lower, op.unit_diagonal)),
     "Integrate": ("integrate", _flow_table),
     "CheckParameterValue": ("check", lambda op: None),
 }
@@ -101,9 +103,9 @@ class Translator:
         if not is_unique and (found := self._added.get(key)) is not None:
             return found
         given = [nodes[index] for index in node.arguments]
-        if not is_unique and node.op in RULES and all(part.op == "constant" for part in given):
+        if not is_unique and node.op in ALL_RULES and all(part.op == "constant" for part in given):
             with suppress(Unsupported), np.errstate(all="ignore"):
-                value = RULES[node.op](Recorder(), node.settings, *(g.settings for g in given))
+                value = ALL_RULES[node.op](Recorder(), node.settings, *(g.settings for g in given))
                 if isinstance(value, np.ndarray | np.generic):
                     return self.constant(value)
         nodes.append(node)

@@ -9,7 +9,9 @@ from outbreaks import outbreak
 
 import sirbayes as sb
 from sirbayes.fits._options import FitOptions
+from sirbayes.inference._from_pymc import graph_for
 from sirbayes.inference._target import Target
+from sirbayes.model._graph import is_shared
 from sirbayes.localities import build_pooled_model
 from sirbayes.localities._pooling import fit_pooled, pooled_designs
 from sirbayes.localities._two_stage import group_trend
@@ -66,7 +68,7 @@ def test_nuts_converges_on_a_joint_pool_and_laplace_agrees(region):
 
 def test_the_joint_density_is_the_hierarchical_pymc_model(region):
     series = [region[0][0].between("2021-01-25"), region[6][0].between(end="2021-03-20")]
-    target = Target(list(pooled_designs(series, SPEC, None).values()))
+    target = Target([graph_for(d) for d in pooled_designs(series, SPEC, None).values()], is_shared)
     model = pm.model.transform.conditioning.remove_value_transforms(
         build_pooled_model(series, SPEC)
     )
@@ -74,8 +76,8 @@ def test_the_joint_density_is_the_hierarchical_pymc_model(region):
     reference = model.compile_logp(jacobian=False, mode=mode)
     # Only arrays move, so that the scalars' Jacobians stay the same.
     points = np.tile(target.starts[0], (3, 1))
-    for free in target.coordinates:
-        for index in (part.ravel() for part in free.values() if part.ndim):
+    for unit, graph in enumerate(target.graphs):
+        for index in (target.coordinates(x, unit).ravel() for x, axes in graph.variables.items() if axes):
             points[:, index] += np.random.default_rng(index[0]).normal(0, 0.1, (3, len(index)))
     values = {}
     for unit in range(2):
