@@ -19,6 +19,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, register_jitable, type_callable
 
 from sirbayes._native import source
+from sirbayes._native.lanes import lanes
 from sirbayes._native.machine import target_machine
 from sirbayes._native.source import Array, Callback, EntryPoint, Exports, Kind, Pointer
 
@@ -96,6 +97,8 @@ def _numba_type(kind: Kind) -> Any:
             return types.Tuple([_numba_type(part) for part in kind])
         case Array():
             return types.Array(numba.from_dtype(np.dtype(kind.dtype)), kind.ndim, "C")
+        case Pointer(lanes=source.LANES):
+            return types.CPointer(lanes)
         case Pointer():
             return types.CPointer(numba.from_dtype(np.dtype(kind.dtype)))
     return types.int64 if kind is int else types.float64
@@ -128,11 +131,11 @@ class _TypeOfStack(AbstractTemplate):
     prefer_literal = True
 
     def generic(self, arguments: Any, _: Any) -> Any:
-        return types.CPointer(types.float64)(*arguments)
+        return arguments[1](*arguments)
 
 
-@lower_builtin(source.stack, types.IntegerLiteral)
+@lower_builtin(source.stack, types.IntegerLiteral, types.CPointer)
 def _stack(_: Any, builder: Any, signature: Any, values: Any) -> Any:
     size = signature.args[0].literal_value
-    block = cgutils.alloca_once(builder, ir.ArrayType(ir.DoubleType(), size))
-    return builder.bitcast(block, ir.DoubleType().as_pointer())
+    block = cgutils.alloca_once(builder, ir.ArrayType(values[1].type.pointee, size))
+    return builder.bitcast(block, values[1].type)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+LANES = 8
+
 INNER: list[Callable[..., Any]] = []
 
 
@@ -23,6 +25,7 @@ class Pointer:
     """An address, which `call` passes as an integer."""
 
     dtype: DTypeLike
+    lanes: int = 1  # or `LANES`, for floats that are computed side by side
 
 
 type Kind = type[int] | type[float] | Array | Pointer | tuple[Kind, ...]
@@ -53,6 +56,15 @@ class EntryPoint:
 type Exports = dict[str, Callback | EntryPoint]
 
 
+def floats(lanes: int) -> Pointer:
+    return Pointer(np.float64, lanes)
+
+
+def pulled(pull: float, slope: float) -> float:
+    """Their product, but 0 if `pull` is: a branch that was not chosen may have a slope of NaN."""
+    return pull * slope if pull else 0.0
+
+
 def inner(function: Callable[..., Any]) -> Any:
     """Mark a function that compiled code calls."""
     INNER.append(function)
@@ -64,8 +76,8 @@ def call(address: int, arguments: tuple[Any, ...]) -> float:
     raise TypeError("Only compiled code can call an address.")
 
 
-def stack(size: int) -> Any:
-    """Return a constant number of floats on the stack, where LLVM can turn them into registers."""
+def stack(size: int, like: np.ndarray) -> np.ndarray:
+    """Return room for a constant number of what `like` holds, which LLVM can keep in registers."""
     raise TypeError("Only compiled code has a stack.")
 
 

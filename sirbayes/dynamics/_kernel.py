@@ -11,13 +11,7 @@ from numpy.typing import ArrayLike
 
 from sirbayes._native.function import Function
 from sirbayes._native.library import Library
-from sirbayes._native.source import (
-    DOUBLES,
-    Callback,
-    Exports,
-    inner,
-    stack,
-)
+from sirbayes._native.source import LANES, Callback, Exports, floats, inner, stack
 from sirbayes.dynamics import _flows
 from sirbayes.dynamics._flows import FlowTable
 from sirbayes.errors import ModelError
@@ -40,7 +34,8 @@ def kernel_for(table: FlowTable, method: str = "rk4") -> Library:
     backward(rates, states, rates_bar, states_bar, flows_bar, first, last, steps_per_day)
 
     Arrays are C-ordered: rates (day, rate), states (day + 1, compartment), flows (day, flow).
-    A name ending in `_bar` is the gradient with respect to that array.
+    A name ending in `_bar` is the gradient with respect to that array. Both are also there with names
+    ending in `_in_lanes`, for arrays whose elements are several epidemics' side by side.
     """
     if method not in _TABLEAUX:
         raise ModelError(f"Unknown integrator {method!r}; use {' or '.join(_TABLEAUX)}.")
@@ -102,7 +97,7 @@ def _integrator(table: FlowTable, method: str) -> Exports:
         h: float,
     ) -> None:
         """Turn `ahead_bar` from the gradient at stage s + 1 into the gradient at stage s."""
-        here_bar = stack(width)
+        here_bar = stack(width, stages)
         for c in range(width):
             here_bar[c] = 0.0
         for f in range(n_flows):
@@ -128,8 +123,8 @@ def _integrator(table: FlowTable, method: str) -> Exports:
     def forward(
         rates: Floats, states: Floats, flows: Floats, first: int, last: int, steps: int
     ) -> float:
-        y, stages, today = stack(width), stack(stage_floats), stack(n_rates)
-        moved, total = stack(n_flows), stack(n_flows)
+        y, stages, today = stack(width, states), stack(stage_floats, states), stack(n_rates, states)
+        moved, total = stack(n_flows, states), stack(n_flows, states)
         load(y, states, first * n_states, n_states)
         y[one], y[outside] = 1.0, 0.0
         for day in range(first, last):
@@ -156,10 +151,14 @@ def _integrator(table: FlowTable, method: str) -> Exports:
         last: int,
         steps: int,
     ) -> float:
-        y, stages, starts = stack(width), stack(stage_floats), stack(day_floats)
-        y_bar, ahead_bar = stack(width), stack(width)
-        today, today_bar = stack(n_rates), stack(n_rates)
-        moved, moved_bar = stack(n_flows), stack(n_flows)
+        y, stages, starts = (
+            stack(width, states),
+            stack(stage_floats, states),
+            stack(day_floats, states),
+        )
+        y_bar, ahead_bar = stack(width, states), stack(width, states)
+        today, today_bar = stack(n_rates, states), stack(n_rates, states)
+        moved, moved_bar = stack(n_flows, states), stack(n_flows, states)
         h = 1.0 / steps
         load(y_bar, states_bar, last * n_states, n_states)
         y[one], y[outside], y_bar[outside] = 1.0, 0.0, 0.0
@@ -198,10 +197,11 @@ def _integrator(table: FlowTable, method: str) -> Exports:
                 states_bar[day * n_states + c] = y_bar[c]
         return 0.0
 
-    return {
-        "forward": Callback(forward, (DOUBLES,) * 3 + (int,) * 3),
-        "backward": Callback(backward, (DOUBLES,) * 5 + (int,) * 3),
-    }
+    exports: Exports = {}
+    for lanes, ending in ((1, ""), (LANES, "_in_lanes")):
+        exports[f"forward{ending}"] = Callback(forward, (floats(lanes),) * 3 + (int,) * 3)
+        exports[f"backward{ending}"] = Callback(backward, (floats(lanes),) * 5 + (int,) * 3)
+    return exports
 
 
 def integrate(

@@ -52,9 +52,12 @@ def predictive_groups(posterior: Posterior) -> dict[str, Group]:
         name: posterior.replicas(name, slice(None), posterior.rng(PREDICTING, 5, stream_of(name)))
         for name in reports
     }
-    observed, together = _counts(reports), np.concatenate([c.value for c in reports.values()])
+    together = np.concatenate([c.value for c in reports.values()])
+    values, labels = _counts(reports)
+    # ArviZ looks for a prediction of every variable here, so the rest become coordinates.
+    labels |= {name: values.pop(name) for name in list(values) if name not in reports}
     groups = {
-        "observed_data": _joined(observed, _all_reports(reports, together)),
+        "observed_data": _joined(Group(values, labels), _all_reports(reports, together)),
         "posterior_predictive": _replicated(reports, replicas, posterior.shape),
     }
     graph = posterior.graph

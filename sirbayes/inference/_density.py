@@ -1,16 +1,14 @@
 """One graph's log density on unconstrained coordinates, lowered to a tape."""
 
 import math
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 
 import numpy as np
 
-from sirbayes.errors import ModelError
 from sirbayes.inference._graph import Graph
 from sirbayes.tape._arrays import total
 from sirbayes.tape._elementwise import apply
-from sirbayes.tape._lower import Lowering, NotGiven
+from sirbayes.tape._lower import Lowering
 from sirbayes.tape._program import Program
 from sirbayes.tape._recorder import Recorder, Traced, Value
 
@@ -29,35 +27,34 @@ class Density:
 
     def __init__(self, graph: Graph, counted: Collection[str], *, guided: bool = False) -> None:
         self.graph, tape = graph, Recorder()
-        with _named_errors(graph):
-            starts, shapes = _starts(graph)
-            free = {name: tape.new(shape) for name, shape in shapes.items()}
-            self.coordinates = {name: value.at for name, value in free.items()}
-            self.size, self.starts = tape.n_slots, starts
-            self._given: dict[str, Value] = {f"free:{name}": value for name, value in free.items()}
-            lowering = Lowering(graph.expression, tape, graph.data | self._given, graph.aliases)
+        starts, shapes = _starts(graph)
+        free = {name: tape.new(shape) for name, shape in shapes.items()}
+        self.coordinates = {name: value.at for name, value in free.items()}
+        self.size, self.starts = tape.n_slots, starts
+        given: dict[str, Value] = {f"free:{name}": value for name, value in free.items()}
+        lowering = Lowering(graph.expression, tape, graph.data | given, graph.aliases)
 
-            parts = [f"{kind}:{name}" for name in counted for kind in ("term", "jacobian")]
-            terms = [lowering[name] for name in [*parts, *["guidance"] * guided] if name in graph]
-            if "possible" in graph and not guided:
-                terms.append(apply(tape, "Log", lowering["possible"]))
-            outputs = [
-                _sum(tape, terms),
-                _sum(tape, [lowering[f"steering:{x}"] for x in graph.steered]),
-            ]
-            values = [lowering[f"value:{name}"] for name in graph.variables]
-            self.n_exact_rows, correction = tape.n_rows, np.zeros(())
-            self.heavy_steps: list[Value] = []
-            if "correction" in graph and not guided:
-                self.heavy_steps = [lowering["heavy_steps"]]
-                self.frozen = tape.new((1 + self.heavy_steps[0].size,))
-                lowering.give(
-                    {
-                        "frozen": Traced(self.frozen.at[:1].reshape(())),
-                        "frozen_steps": Traced(self.frozen.at[1:]),
-                    }
-                )
-                correction = lowering["correction"]  # type: ignore[assignment]
+        parts = [f"{kind}:{name}" for name in counted for kind in ("term", "jacobian")]
+        terms = [lowering[name] for name in [*parts, *["guidance"] * guided] if name in graph]
+        if "possible" in graph and not guided:
+            terms.append(apply(tape, "Log", lowering["possible"]))
+        outputs = [
+            _sum(tape, terms),
+            _sum(tape, [lowering[f"steering:{x}"] for x in graph.steered]),
+        ]
+        values = [lowering[f"value:{name}"] for name in graph.variables]
+        self.n_exact_rows, correction = tape.n_rows, np.zeros(())
+        self.heavy_steps: list[Value] = []
+        if "correction" in graph and not guided:
+            self.heavy_steps = [lowering["heavy_steps"]]
+            self.frozen = tape.new((1 + self.heavy_steps[0].size,))
+            lowering.give(
+                {
+                    "frozen": Traced(self.frozen.at[:1].reshape(())),
+                    "frozen_steps": Traced(self.frozen.at[1:]),
+                }
+            )
+            correction = lowering["correction"]  # type: ignore[assignment]
         self.foreign = list(dict.fromkeys(tape.foreign))
         self.program = Program(tape, [*outputs, correction, *values, *self.heavy_steps])
 
@@ -103,14 +100,3 @@ def _sum(tape: Recorder, values: list[Value]) -> Value:
     return total(tape, None, Traced(np.array(sums, int)))
 
 
-@contextmanager
-def _named_errors(graph: Graph) -> Iterator[None]:
-    try:
-        yield
-    except NotGiven as error:
-        origin = graph.expression.nodes[error.args[0]].origin
-        name = (origin and origin.outputs[-1].name) or (origin and origin.op) or "an input"
-        raise ModelError(
-            f"The model's density depends on {name}, which is neither data nor one of its free "
-            "variables. Give that variable a name inside the model, in place of `.dist`."
-        ) from None

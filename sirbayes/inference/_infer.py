@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from sirbayes._native.library import compiling
+from sirbayes._native.library import Library, compiling
+from sirbayes._native.source import LANES
 from sirbayes._workers import Progress, available_cores
 from sirbayes.errors import FitError, ModelError
 from sirbayes.inference._chains import Effort, run_chains
@@ -22,7 +23,8 @@ from sirbayes.inference._target import Target
 from sirbayes.inference._transport import Transport, divergence, log_weights
 from sirbayes.model._design import Design
 from sirbayes.model._graph import is_shared
-from sirbayes.tape._instructions import BACKWARD, DRIVERS, FORWARD
+from sirbayes.tape._drivers import DRIVERS
+from sirbayes.tape._passes import passes
 
 if TYPE_CHECKING:
     from pymc import Model
@@ -58,7 +60,7 @@ def infer(
     `own_model` is the one design's model, if its user has added to it.
     """
     kernels = designs[0].spec.dynamics.kernels(designs[0])
-    with compiling(FORWARD, BACKWARD, DRIVERS, *kernels, *[SAMPLER] * (method == "nuts")):
+    with compiling(*_libraries(method), *kernels):
         from sirbayes.inference._from_pymc import graph_for, graph_of
 
         graphs = [graph_for(d) for d in designs] if own_model is None else [graph_of(own_model)]
@@ -95,12 +97,16 @@ def sample(
     model: "Model", method: Method, seed: int, *, draws: int = DRAWS, cores: int | None = None
 ) -> Draws:
     """Fit any PyMC model with continuous variables."""
-    with compiling(FORWARD, BACKWARD, DRIVERS, *[SAMPLER] * (method == "nuts")):
+    with compiling(*_libraries(method)):
         from sirbayes.inference._from_pymc import plain_graph
 
         graph = plain_graph(model)
     target = Target([graph], cores=_cores(cores))
     return _sampled(target, lambda _, **fields: Draws(**fields), method, seed, draws, None)[0]
+
+
+def _libraries(method: Method) -> list[Library]:
+    return [DRIVERS, passes(1), passes(LANES), *[SAMPLER] * (method == "nuts")]
 
 
 def _cores(wanted: int | None) -> int:

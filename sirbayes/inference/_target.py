@@ -12,8 +12,11 @@ from sirbayes.inference._density import Density
 from sirbayes.inference._graph import Graph
 from sirbayes.model._scope import Role
 from sirbayes.tape import _instructions as ins
+from sirbayes.tape._drivers import DRIVERS
+from sirbayes.tape._passes import passes
+from sirbayes.tape._program import in_lanes
 
-_WORTH_A_THREAD = 1_500_000  # slots filled, which take about 4 ms
+_WORTH_A_THREAD = 4_000_000  # slots filled, which take about 3 ms
 
 
 @dataclass(frozen=True)
@@ -31,28 +34,33 @@ class Hyperparameter:
 
 
 class Work:
-    """The memory in which one thread evaluates a target."""
+    """The memory in which one thread evaluates a target, at `lanes` points at a time."""
 
-    def __init__(self, target: "Target") -> None:
-        self.values = [density.program.values.copy() for density in target.densities]
-        self._bars = np.zeros(max(map(len, self.values)))
-        self.how = np.array([0, ins.FORWARD["run"].address, ins.BACKWARD["run"].address])
+    def __init__(self, target: "Target", lanes: int = 1) -> None:
+        programs = [density.program for density in target.densities]
+        self.values = [in_lanes(values, lanes) for values in target.values]
+        self._links = [program.links(lanes) for program in programs]
+        self._bars = in_lanes(np.zeros(max(map(len, target.values))), lanes)
+        self._total = np.zeros(lanes)
+        self.how = np.array(
+            [0, *(passes(lanes)[way].address for way in ("forward", "backward")), lanes, 0]
+        )
         rows = []
-        for density, values, own in zip(target.densities, self.values, target.indices, strict=True):
-            program = density.program
-            tape = (program.code, program.table, program.links, values, self._bars)
+        for k, (program, own) in enumerate(zip(programs, target.indices, strict=True)):
+            tape = (program.code, program.table, self._links[k], self.values[k], self._bars)
             rows.append([
                 *(array.ctypes.data for array in tape),
-                *(program.first_input, len(values), own.ctypes.data, len(own)),
-                *(density.n_exact_rows, len(program.code), *map(int, program.outputs[:3])),
+                *(program.first_input, len(program.values), own.ctypes.data, len(own)),
+                *(target.densities[k].n_exact_rows, len(program.code)),
+                *map(int, program.outputs[:3]),
             ])  # fmt: skip
         self.units = np.array(rows, np.int64)
-        self._density = ins.DRIVERS["density"].address
+        self._density = DRIVERS["density"].address
 
     def handle(
         self, mode: int = ins.WITH_JACOBIAN | ins.WITH_GRADIENT, unit: int | None = None
     ) -> np.ndarray:
-        self.how[0] = mode
+        self.how[0], self.how[4] = mode, self._total.ctypes.data
         units = self.units if unit is None else self.units[unit : unit + 1]
         return np.array([self._density, units.ctypes.data, len(units), self.how.ctypes.data])
 
@@ -92,7 +100,9 @@ class Target:
             self.indices.append(own)
         self.owner = np.array(owners)  # the one density that each coordinate affects, or -1
         self.is_heavy_tailed = any(density.heavy_steps for density in self.densities)
-        self._correction, self._works = 0, [Work(self) for _ in range(cores)]
+        self.values = [density.program.values for density in self.densities]
+        self._correction = 0
+        self._works: dict[tuple[int, int], Work] = {}  # by lanes and thread
         self._slots = np.array([len(density.program.values) for density in self.densities])
 
     @property
@@ -114,7 +124,8 @@ class Target:
     def softened(self) -> "Target":
         """The same, but with Student-t steps as a Laplace approximation should see them."""
         other = copy.copy(self)
-        other._correction, other._works = ins.WITH_CORRECTION, [Work(self) for _ in self._works]
+        other._correction, other._works = ins.WITH_CORRECTION, {}
+        other.values = [values.copy() for values in self.values]
         return other
 
     def freeze_heavy_steps(self, point: np.ndarray) -> None:
@@ -122,10 +133,9 @@ class Target:
         for unit, density in enumerate(self.densities):
             if density.heavy_steps:
                 (steps,) = density.program.each(point[None, self.indices[unit]], slice(-1, None))
-                for work in self._works:
-                    work.values[unit][density.frozen.at + density.program.first_input] = np.append(
-                        1, steps
-                    )
+                slots = density.frozen.at + density.program.first_input
+                self.values[unit][slots] = np.append(1, steps)
+        self._works = {}
 
     def evaluate(
         self,
@@ -140,23 +150,31 @@ class Target:
 
         `jacobian` is that of a reparameterisation.
         """
-        points = np.ascontiguousarray(points)
+        count, lanes = len(points), 1 if work else self.densities[0].program.lanes_for(len(points))
+        sets = -(-count // lanes)
+        points = np.ascontiguousarray(np.vstack([points, points[[0] * (sets * lanes - count)]]))
         densities, gradients = np.empty(len(points)), np.empty_like(points)
         mode = ins.WITH_JACOBIAN * jacobian | ins.WITH_GRADIENT * gradient | self._correction
-        slots = len(points) * (self.cost if unit is None else self._slots[unit])
-        works = [work] if work else self._works[: 1 + slots // _WORTH_A_THREAD]
+        slots = count * (self.cost if unit is None else self._slots[unit])
+        n_threads = min(self.cores, 1 + slots // _WORTH_A_THREAD)
+        works = [work] if work else [self._work(lanes, k) for k in range(n_threads)]
 
         def run(part: int) -> None:
-            rows = slice(*(len(points) * k // len(works) for k in (part, part + 1)))
-            handle = works[part].handle(mode, unit)
-            ins.DRIVERS["evaluate"](handle, points[rows], densities[rows], gradients[rows])
+            rows = slice(*(sets * k // len(works) * lanes for k in (part, part + 1)))
+            handle, how = works[part].handle(mode, unit), works[part].how
+            DRIVERS["evaluate"](handle, how, points[rows], densities[rows], gradients[rows])
 
         if len(works) == 1:
             run(0)
         else:
             with ThreadPoolExecutor(len(works)) as threads:
                 list(threads.map(run, range(len(works))))
-        return densities, gradients
+        return densities[:count], gradients[:count]
+
+    def _work(self, lanes: int, thread: int) -> Work:
+        if (lanes, thread) not in self._works:
+            self._works[lanes, thread] = Work(self, lanes)
+        return self._works[lanes, thread]
 
     def parameters(self, points: np.ndarray, unit: int = 0) -> dict[str, np.ndarray]:
         """Return one graph's free variables at `points`, each with the points as first axis."""

@@ -210,9 +210,14 @@ def _integrated(
 ) -> list[Value]:
     compartments, flows, method = settings
     table = FlowTable(tuple(compartments), tuple(Flow(*f[:4], tuple(f[4:])) for f in flows))  # type: ignore[call-arg, arg-type]
-    kernel, (days, n_rates) = kernel_for(table, method), rates.shape
-    addresses = (kernel[name].address for name in ("forward", "backward"))
-    link = tape.link([*addresses, len(compartments), n_rates, int(known(steps))], kernel)
+    days, n_rates = rates.shape
+
+    def words(lanes: int) -> list[int]:
+        kernel, ending = kernel_for(table, method), "_in_lanes" * (lanes > 1)
+        addresses = (kernel[name + ending].address for name in ("forward", "backward"))
+        return [*addresses, len(compartments), n_rates, int(known(steps))]
+
+    link = tape.link(5, words)
     runs = tape.run(initial), tape.run(rates), tape.reserve(rates.size)
     states = tape.emit(ins.INTEGRATE, (days + 1, len(compartments)), *runs, n=days, p=link)
     return [states, tape.new((days, len(flows)))]

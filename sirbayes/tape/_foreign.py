@@ -54,7 +54,7 @@ def run_by_pytensor(tape: Recorder, node: Apply, arguments: Sequence[Value]) -> 
         return 0.0
 
     callback = _PROTOTYPE(run)
-    link = tape.link([ctypes.cast(callback, ctypes.c_void_p).value or 0], callback)
+    link = tape.link(1, lambda _: [ctypes.cast(callback, ctypes.c_void_p).value or 0])
     out = tape.emit(ins.CALL, (n_outputs,), tape.run(Traced(slots)), p=link)
     tape.foreign.append(str(node.op))
     return [Traced(part) for part in _split(out.at, shapes)]

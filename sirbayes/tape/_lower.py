@@ -7,12 +7,12 @@ import numpy as np
 from sirbayes.tape import _instructions as ins
 from sirbayes.tape._arrays import known, moved
 from sirbayes.tape._expression import Expression, Loop, Node
-from sirbayes.tape._triangular import ALL_RULES
 from sirbayes.tape._recorder import Recorder, Traced, Unsupported, Value, run_of
+from sirbayes.tape._triangular import ALL_RULES
 
 
 class NotGiven(LookupError):
-    """An input or a random variable has no value. The argument is its node."""
+    """The named input has no value."""
 
 
 class Lowering:
@@ -59,8 +59,11 @@ class Lowering:
             return node.settings  # type: ignore[return-value]
         if node.op == "output":
             return arguments[0][node.settings]
-        if node.op in ("input", "random"):
-            raise NotGiven(index)
+        if node.op == "input":
+            raise NotGiven(node.settings)
+        if node.op == "random":  # a mixture's density asks for the shapes of its components
+            shapes = [value.shape for value in arguments]
+            return np.full(arguments[-1] if node.settings[1] else np.broadcast_shapes(*shapes), np.nan)  # type: ignore[index]
         try:
             if isinstance(node.settings, Loop):
                 return _loop(self.tape, node.settings, arguments)

@@ -5,9 +5,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from sirbayes._native.source import LANES
 from sirbayes.tape import _instructions as ins
+from sirbayes.tape._drivers import DRIVERS
 from sirbayes.tape._expression import Expression
 from sirbayes.tape._lower import Lowering
+from sirbayes.tape._passes import passes
 from sirbayes.tape._recorder import Recorder, Traced, Value
 
 
@@ -24,9 +27,16 @@ class Program:
         code[:, ins.OUT : ins.TABLE] += first
         self.code = code.astype(np.int32)
         self.table = (np.concatenate([[0], *tape.table])[1:] + first).astype(np.int32)
-        self.links, self._linked = np.array(tape.links, np.int64), tape.linked
+        self._linkers, self._most_lanes = tape.links, 1 if tape.foreign else LANES
         self.values = np.concatenate([[0.0], *tape.constants[::-1], np.zeros(tape.n_slots)])
         self.outputs = [part + first for part in slots]
+
+    def lanes_for(self, n_points: int) -> int:
+        return self._most_lanes if n_points > 2 else 1
+
+    def links(self, lanes: int) -> np.ndarray:
+        words = (word for linker in self._linkers for word in linker(lanes))
+        return np.array([DRIVERS["each_float"].address, lanes, *words], np.int64)
 
     def each(
         self, inputs: np.ndarray, which: slice = slice(None), precise: int | None = None
@@ -44,19 +54,28 @@ class Program:
                 sizes[key[0]] += part.size
                 slots.append(part.ravel())
         results = [np.empty((len(inputs), n), kind) for n, kind in zip(sizes, "df", strict=True)]
-        addresses = (array.ctypes.data for array in (self.table, self.links))
-        tape = [ins.FORWARD["run"].address, self.code.ctypes.data, len(self.code), *addresses]
-        ins.DRIVERS["each"](
-            np.array([*tape, self.first_input]),
-            self.values.copy(),
+        lanes = self.lanes_for(len(inputs))
+        links, forward = self.links(lanes), passes(lanes)["forward"].address
+        tape = [forward, self.code.ctypes.data, len(self.code), self.table.ctypes.data]
+        DRIVERS["each"](
+            np.array([*tape, links.ctypes.data, self.first_input, lanes]),
+            in_lanes(self.values, lanes),
             np.ascontiguousarray(inputs, float),
-            np.concatenate(slots).astype(np.uint32),
+            (np.concatenate(slots) * lanes).astype(np.uint32),
             *results,
         )
         return [
             results[key[0]][:, places[key]].reshape(len(inputs), *part.shape)
             for key, part in zip(keys, wanted, strict=True)
         ]
+
+
+def in_lanes(values: np.ndarray, lanes: int) -> np.ndarray:
+    """Repeat each value, in memory that is aligned as vectors must be."""
+    room = np.empty((len(values) + 1) * lanes)
+    aligned = room[-room.ctypes.data // 8 % lanes :][: len(values) * lanes]
+    aligned.reshape(-1, lanes)[:] = values[:, None]
+    return aligned
 
 
 class Function:

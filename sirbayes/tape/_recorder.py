@@ -1,7 +1,7 @@
 """Writing a tape: giving values their slots, and the rows that fill them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -35,6 +35,7 @@ class Traced:
         return self.at.ndim
 
 
+type Linker = Callable[[int], list[int]]
 type Value = np.ndarray | Traced
 
 
@@ -58,8 +59,8 @@ class Recorder:
         self.rows: list[list[int] | np.ndarray] = []  # single rows, and blocks of them
         self.table: list[np.ndarray] = []
         self.constants: list[np.ndarray] = []  # the lowest slots last
-        self.links: list[int] = []
-        self.linked: list[object] = []  # what must stay alive for the links to work
+        self.links: list[Linker] = []
+        self._n_links = ins.FIRST_LINK
         self.foreign: list[str] = []  # operations that PyTensor itself must run
         self._numbers: dict[float, int] = {}
 
@@ -79,10 +80,11 @@ class Recorder:
             self._numbers[values.item()] = -self.n_constants
         return -self.n_constants
 
-    def link(self, words: Sequence[int], owner: object) -> int:
-        self.linked.append(owner)
-        self.links += words
-        return len(self.links) - len(words)
+    def link(self, count: int, words: "Linker") -> int:
+        """Reserve `count` words of addresses and sizes, which depend on the number of lanes."""
+        self.links.append(words)
+        self._n_links += count
+        return self._n_links - count
 
     def listed(self, slots: np.ndarray) -> int:
         self.table.append(slots.ravel())

@@ -13,8 +13,8 @@ from pytensor.tensor.random.op import RandomVariable
 
 from sirbayes.tape._elementwise import ON_CONSTANTS
 from sirbayes.tape._expression import Expression, Loop, Node
-from sirbayes.tape._triangular import ALL_RULES
 from sirbayes.tape._recorder import Recorder, Unsupported
+from sirbayes.tape._triangular import ALL_RULES
 
 
 def _indices(op: Op) -> tuple[int | tuple[int | None, ...], ...]:

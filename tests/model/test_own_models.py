@@ -74,7 +74,7 @@ def test_an_added_observation_updates_rt_by_bayes_rule(data, plain, tmp_path):
 
     weights = np.exp(-0.5 * ((before - seen) / sd) ** 2)
     expected = np.average(before, weights=weights)
-    assert fit.draws("rt")[:, -1].mean() == pytest.approx(expected, abs=0.15 * sd)
+    assert fit.draws("rt")[:, -1].mean() == pytest.approx(expected, abs=0.15 * float(sd))
     total = reopened(fit, tmp_path).trace["posterior"]["total"].values[0]
     np.testing.assert_allclose(total, fit.draws("infections").sum(axis=1), rtol=1e-4)
 

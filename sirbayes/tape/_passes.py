@@ -1,0 +1,239 @@
+"""Running a tape forward, and its adjoint backward. Each is compiled for one lane, and for many."""
+
+from functools import cache
+
+import numpy as np
+
+from sirbayes._native.library import Library
+from sirbayes._native.source import Callback, Exports, Pointer, call, floats, inner, pulled
+from sirbayes.tape import _instructions as ins
+from sirbayes.tape._instructions import Floats, Integers
+
+
+@inner
+def _convolve(
+    v: Floats, weights: int, lags: int, at: int, way: int, w: Floats, out: int, n: int
+) -> None:
+    """Add Σ v[weights + d] × w[at + t + way × d] to w[out + t]. `lags` is a multiple of four."""
+    for d in range(0, lags, 4):  # four lags a pass, since storing is the slow part
+        w0, w1, w2, w3 = v[weights + d], v[weights + d + 1], v[weights + d + 2], v[weights + d + 3]
+        i = at + way * d
+        j, k, m = i + way, i + 2 * way, i + 3 * way
+        for t in range(n):
+            w[out + t] += w0 * w[i + t] + w1 * w[j + t] + w2 * w[k + t] + w3 * w[m + t]
+
+
+@inner
+def _dot(x: Floats, a: int, y: Floats, b: int, n: int) -> float:
+    total = 0.0
+    for i in range(n):
+        total += x[a + i] * y[b + i]
+    return total
+
+
+@inner
+def _add_scaled(into: Floats, at: int, factor: float, x: Floats, a: int, n: int) -> None:
+    for i in range(n):
+        into[at + i] += factor * x[a + i]
+
+
+@inner
+def _add_products(bar: Floats, at: int, out: int, v: Floats, slopes: int, n: int) -> None:
+    for i in range(n):
+        bar[at + i] += pulled(bar[out + i], v[slopes + i])
+
+
+@inner
+def _total(x: Floats, a: int, n: int) -> float:
+    total = 0.0
+    for i in range(n):
+        total += x[a + i]
+    return total
+
+
+def _forward(
+    code: Integers, rows: int, table: Integers, links: Integers, v: Floats, at: int
+) -> float:
+    """`at` is the address of `v`."""
+    lanes = links[ins.N_LANES]
+    for row in range(0, rows * ins.WIDTH, ins.WIDTH):
+        op, n, out = np.int64(code[row]), np.int64(code[row + ins.N]), np.int64(code[row + ins.OUT])
+        a, b = np.int64(code[row + ins.A]), np.int64(code[row + ins.B])
+        c, p = np.int64(code[row + ins.C]), np.int64(code[row + ins.P])
+        if n == 1 and ins.ADD <= op <= ins.SCALE:  # most of a loop's body
+            x, y = v[a], v[b]
+            v[out] = (
+                x * y
+                if (op == ins.MULTIPLY) | (op == ins.SCALE)
+                else (x - y if op == ins.SUBTRACT else x + y)
+            )
+        elif op >= ins.FIRST_OF_FLOATS:
+            call(links[ins.EACH_FLOAT], (op, n, out, a, b, c, lanes, at, at, 0))
+        elif op == ins.GATHER:
+            first = np.int64(code[row + ins.TABLE])
+            for i in range(n):
+                v[out + i] = v[table[first + i]]
+        elif op == ins.SUM_GATHERED:
+            first = np.int64(code[row + ins.TABLE])
+            for i in range(n):
+                total = 0.0
+                for j in range(first + i * p, first + i * p + p):
+                    total += v[table[j]]
+                v[out + i] = total
+        elif op == ins.SUM:
+            v[out] = _total(v, a, n)
+        elif op == ins.CUMULATE:
+            total = 0.0
+            for i in range(n):
+                total += v[a + i]
+                v[out + i] = total
+        elif op == ins.FILL:
+            x = v[a]
+            for i in range(n):
+                v[out + i] = x
+        elif op == ins.ADD:
+            for i in range(n):
+                v[out + i] = v[a + i] + v[b + i]
+        elif op == ins.SUBTRACT:
+            for i in range(n):
+                v[out + i] = v[a + i] - v[b + i]
+        elif op == ins.MULTIPLY:
+            for i in range(n):
+                v[out + i] = v[a + i] * v[b + i]
+        elif op == ins.SHIFT:
+            y = v[b]
+            for i in range(n):
+                v[out + i] = v[a + i] + y
+        elif op == ins.SCALE:
+            y = v[b]
+            for i in range(n):
+                v[out + i] = v[a + i] * y
+        elif op == ins.MATRIX_PRODUCT:  # b is stored transposed
+            q = np.int64(code[row + ins.Q])
+            for i in range(n):
+                for j in range(q):
+                    v[out + i * q + j] = _dot(v, a + i * p, v, b + j * p, p)
+        elif op == ins.CONVOLVE:
+            for i in range(n):
+                v[out + i] = 0.0
+            _convolve(v, b, p, a, -1, v, out, n)
+        elif op == ins.INTEGRATE:
+            n_states, size = links[p + 2], 8 * lanes
+            for i in range(n_states):
+                v[out + i] = v[a + i]
+            flows = at + size * (out + (n + 1) * n_states)
+            call(links[p], (at + size * b, at + size * out, flows, 0, n, links[p + 4]))
+        else:
+            call(links[p], (at + 8 * a, at + 8 * out, 0, 0))
+    return 0.0
+
+
+def _backward(
+    code: Integers,
+    rows: int,
+    table: Integers,
+    links: Integers,
+    v: Floats,
+    at: int,
+    bar: Floats,
+    bar_at: int,
+) -> float:
+    lanes = links[ins.N_LANES]
+    for row in range((rows - 1) * ins.WIDTH, -1, -ins.WIDTH):
+        op, n, out = np.int64(code[row]), np.int64(code[row + ins.N]), np.int64(code[row + ins.OUT])
+        a, b = np.int64(code[row + ins.A]), np.int64(code[row + ins.B])
+        c, p = np.int64(code[row + ins.C]), np.int64(code[row + ins.P])
+        if n == 1 and ins.ADD <= op <= ins.SCALE:
+            pull = bar[out]
+            if (op == ins.MULTIPLY) | (op == ins.SCALE):
+                bar[a] += pulled(pull, v[b])
+                if p:
+                    bar[b] += pulled(pull, v[a])
+            else:
+                bar[a] += pull
+                if p:
+                    bar[b] += 0.0 - pull if op == ins.SUBTRACT else pull
+        elif op >= ins.FIRST_WITH_DERIVATIVE:
+            if n == 1:
+                bar[a] += pulled(bar[out], v[out + 1])
+            else:
+                _add_products(bar, a, out, v, out + n, n)
+        elif op == ins.GATHER:
+            first = np.int64(code[row + ins.TABLE])
+            for i in range(n):
+                bar[table[first + i]] += bar[out + i]
+        elif op == ins.SUM_GATHERED:
+            first = np.int64(code[row + ins.TABLE])
+            for i in range(n):
+                pull = bar[out + i]
+                for j in range(first + i * p, first + i * p + p):
+                    bar[table[j]] += pull
+        elif op == ins.SUM:
+            pull = bar[out]
+            for i in range(n):
+                bar[a + i] += pull
+        elif op == ins.CUMULATE:
+            total = 0.0
+            for i in range(n - 1, -1, -1):
+                total += bar[out + i]
+                bar[a + i] += total
+        elif op == ins.FILL:
+            bar[a] += _total(bar, out, n)
+        elif (op == ins.ADD) | (op == ins.SUBTRACT):
+            _add_scaled(bar, a, 1.0, bar, out, n)
+            if p:
+                _add_scaled(bar, b, 1.0 if op == ins.ADD else -1.0, bar, out, n)
+        elif op == ins.MULTIPLY:
+            _add_products(bar, a, out, v, b, n)
+            if p:
+                _add_products(bar, b, out, v, a, n)
+        elif op == ins.SHIFT:
+            _add_scaled(bar, a, 1.0, bar, out, n)
+            if p:
+                bar[b] += _total(bar, out, n)
+        elif op == ins.SCALE:
+            factor, total = v[b], 0.0
+            for i in range(n):
+                bar[a + i] += pulled(bar[out + i], factor)
+            if p:
+                for i in range(n):
+                    total += pulled(bar[out + i], v[a + i])
+                bar[b] += total
+        elif op == ins.SELECT:
+            call(links[ins.EACH_FLOAT], (op, n, out, a, b, c, lanes, at, bar_at, 1))
+        elif op == ins.MATRIX_PRODUCT:
+            q = np.int64(code[row + ins.Q])
+            for i in range(n):
+                for j in range(q):
+                    pull = bar[out + i * q + j]
+                    _add_scaled(bar, a + i * p, pull, v, b + j * p, p)
+                    _add_scaled(bar, b + j * p, pull, v, a + i * p, p)
+        elif op == ins.CONVOLVE:
+            _convolve(v, b, p, out, 1, bar, a, n)
+            for lag in range(p * code[row + ins.Q]):
+                bar[b + lag] += _dot(bar, out, v, a - lag, n)
+        elif op == ins.NEGATIVE_BINOMIAL:
+            for k in range(2):
+                _add_products(bar, b if k else a, out, v, out + (k + 1) * n, n)
+        elif op == ins.INTEGRATE:
+            n_states, size = links[p + 2], 8 * lanes
+            bars = (at + size * c, bar_at + size * out, bar_at + size * (out + (n + 1) * n_states))
+            call(links[p + 1], (at + size * b, at + size * out, *bars, 0, n, links[p + 4]))
+            _add_scaled(bar, a, 1.0, bar, out, n_states)
+            _add_scaled(bar, b, 1.0, v, c, n * links[p + 3])
+        elif op == ins.CALL:
+            call(links[p], (at + 8 * a, at + 8 * out, bar_at + 8 * a, bar_at + 8 * out))
+    return 0.0
+
+
+def _passes(lanes: int) -> Exports:
+    tape = (Pointer(np.int32), int, Pointer(np.int32), Pointer(np.int64), floats(lanes), int)
+    return {
+        "forward": Callback(_forward, tape),
+        "backward": Callback(_backward, (*tape, floats(lanes), int)),
+    }
+
+
+@cache
+def passes(lanes: int) -> Library:
+    return Library(_passes, lanes, uses=[ins])
