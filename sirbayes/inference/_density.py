@@ -98,5 +98,3 @@ def _starts(graph: Graph) -> tuple[np.ndarray, dict[str, tuple[int, ...]]]:
 def _sum(tape: Recorder, values: list[Value]) -> Value:
     sums = [tape.slots(total(tape, None, value)) for value in values]
     return total(tape, None, Traced(np.array(sums, int)))
-
-

@@ -10,7 +10,7 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
 from pymc.logprob.abstract import MeasurableOp
-from pytensor.graph import Constant, Variable
+from pytensor.graph import Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
@@ -54,7 +54,7 @@ _building = threading.Lock()
 
 
 def graph_for(design: Design) -> Graph:
-    """Return the graph of a design's model. It is built only if no earlier one has its structure."""
+    """Return the graph of a design's model, built only if no earlier one has its structure."""
     with _building:
         template = next((one for one in _templates if one.suits(design)), None)
         if template is None:
@@ -161,7 +161,11 @@ def _support_point(rv: Tensor) -> Tensor:
         point = support_point(rv)
     except NotImplementedError:
         return filled(0.5)
-    return pytensor.graph_replace(point, {rv: filled(0.0)}) if rv in ancestors([point]) else point
+    return (
+        pytensor.graph.graph_replace(point, {rv: filled(0.0)})
+        if rv in ancestors([point])
+        else point
+    )
 
 
 def _add_coordinates(translator: Translator, model: pm.Model, rv: Tensor) -> None:
@@ -202,7 +206,7 @@ def _add_term(translator: Translator, model: pm.Model, rv: Tensor) -> None:
         term = pm.logp(detached, own, warn_rvs=False)
     except NotImplementedError as error:
         raise ModelError(
-            f"The variable {rv.name!r} has no log density that PyMC can find ({error}). Give it one."
+            f"The variable {rv.name!r} has no log density that PyMC finds ({error}). Give it one."
         ) from None
     translator.name(f"term:{rv.name}", term)
 
@@ -214,9 +218,10 @@ def _detached(rv: Variable, model: pm.Model, stand_ins: dict[Variable, Variable]
         is_random = parameter.owner and isinstance(parameter.owner.op, MeasurableOp)
         if is_random and parameter not in model.basic_RVs:
             parameter = _detached(parameter, model, stand_ins)
-        elif isinstance(parameter.type, pt.TensorType) and not isinstance(parameter, Constant):
-            if any(found in model.basic_RVs for found in ancestors([parameter])):
-                parameter = stand_ins.setdefault(parameter, parameter.type())
+        elif isinstance(parameter.type, pt.TensorType) and set(model.basic_RVs) & {
+            *ancestors([parameter])
+        }:
+            parameter = stand_ins.setdefault(parameter, parameter.type())
         inputs.append(parameter)
     return rv.owner.clone_with_new_inputs(inputs).outputs[rv.index]
 

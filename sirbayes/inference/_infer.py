@@ -83,7 +83,8 @@ def infer(
         is_own = own_model is not None or not designs[0].spec.is_built_in
         if is_own and (undefined := target.densities[0].undefined_terms()):
             raise ModelError(
-                f"The model cannot be sampled: the log density of {', '.join(map(repr, undefined))} "
+                "The model cannot be sampled: the log density of "
+                f"{', '.join(map(repr, undefined))} "
                 "is not finite where the search starts. Check its parameters and their signs, or "
                 "give your variables an `initval` at which it is."
             ) from None

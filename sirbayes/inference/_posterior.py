@@ -78,7 +78,7 @@ class Draws:
         given: Mapping[str, np.ndarray] = {},
         precise: int | None = None,
     ) -> list[np.ndarray]:
-        """Return nodes of the graph, each (draw, ...). `fixed` and `given` (draw, ...) replace others.
+        """Return nodes, each (draw, ...). `fixed` and `given` (draw, ...) replace other nodes.
 
         If `precise` is set, only that many of the first have double precision.
         """

@@ -1,6 +1,7 @@
-"""The integrator under PyTensor's Numba back end, which `pm.sample` uses. Importing this registers it.
+"""The integrator under PyTensor's Numba back end, which `pm.sample` uses.
 
-Only the functions that hand a graph to users import it, since Numba takes half a second to load.
+Importing this registers it. Only the functions that hand a graph to users do, since Numba takes
+half a second to load.
 """
 
 import hashlib

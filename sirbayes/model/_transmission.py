@@ -1,7 +1,6 @@
 """What every kind of transmission has, and the kind that users write themselves."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 import numpy as np
@@ -111,11 +110,14 @@ class OwnBeta(Transmission):
         """Keep the same formula over later dates, if those need no new parameters."""
         assert self.beta is not None
         # The function may be tied to the fitted dates in any way, and so may raise anything.
-        with suppress(Exception), pm.Model(model=None) as scratch:
-            longer = _on_dates(self.beta, dates)
+        try:
+            with pm.Model(model=None) as scratch:
+                longer = _on_dates(self.beta, dates)
             pairs = {rv: own[rv.name] for rv in scratch.free_RVs}
-            if all(a.type == b.type and None not in a.type.shape for a, b in pairs.items()):
-                scope.keep("own_beta", pytensor.graph_replace(longer, pairs, strict=False))
+        except Exception:
+            return
+        if all(a.type == b.type and None not in a.type.shape for a, b in pairs.items()):
+            scope.keep("own_beta", pytensor.graph.graph_replace(longer, pairs, strict=False))
 
 
 def _on_dates(beta: Callable[[np.ndarray], object], dates: np.ndarray) -> Tensor:

@@ -9,7 +9,7 @@ import numpy as np
 if TYPE_CHECKING:
     from pytensor.graph import Apply
 
-type Json = None | bool | int | float | str | list[Json] | dict[str, Json]
+type Json = bool | int | float | str | list[Json] | dict[str, Json] | None
 
 
 class Node(NamedTuple):

@@ -63,7 +63,9 @@ class Lowering:
             raise NotGiven(node.settings)
         if node.op == "random":  # a mixture's density asks for the shapes of its components
             shapes = [value.shape for value in arguments]
-            return np.full(arguments[-1] if node.settings[1] else np.broadcast_shapes(*shapes), np.nan)  # type: ignore[index]
+            return np.full(
+                arguments[-1] if node.settings[1] else np.broadcast_shapes(*shapes), np.nan
+            )  # type: ignore[index]
         try:
             if isinstance(node.settings, Loop):
                 return _loop(self.tape, node.settings, arguments)

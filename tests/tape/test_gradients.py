@@ -90,7 +90,10 @@ def compare(model, seed=0, *, falls_back=False):
     expected, *slopes = pytensor.function(model.value_vars, wanted, mode=INTERPRETED)(*values)
 
     (density,), (gradient,) = target.evaluate(point[None])
+    in_lanes = target.evaluate(np.array([point + 0.1, point * 0, point]))
 
+    np.testing.assert_allclose(in_lanes[0][2], density, rtol=1e-9)
+    np.testing.assert_allclose(in_lanes[1][2], gradient, 1e-8, 1e-8)
     assert density == pytest.approx(expected, rel=1e-7, abs=1e-6)
     np.testing.assert_allclose(gradient, np.hstack([s.ravel() for s in slopes]), 1e-6, 1e-6)
 
