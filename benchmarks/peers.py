@@ -35,9 +35,14 @@ import xarray as xr
 from scipy import special, stats
 
 import sirbayes as sb
-from sirbayes.model import _delays, _design
-from sirbayes.model._design import Design, Knots
+from sirbayes.inference._from_pymc import graph_for
+from sirbayes.model._design import Design
+from sirbayes.model._knots import Knots
+from sirbayes.model._observation import SMALLEST_MEAN
 from sirbayes.model._prepare import design_for
+from sirbayes.model._priors import STUDENT_DEGREES
+from sirbayes.model._reporting import WEEKDAY_BASIS, WEEKDAY_KNOT_DAYS, WEEKDAY_SD
+from sirbayes.model._transmission import SOFTNESS
 
 TOOLS = ("sirbayes", "stan", "pymc")
 STREAMS = ("cases", "deaths")
@@ -81,26 +86,27 @@ def export(design: Design) -> dict:
         for reports in design.reports.values()
     )
     knots = {design.weekday_knots.get(stream, 0) for stream in STREAMS}
-    if not daily or len(knots) > 1 or min(knots) < 2 or not len(design.chancy_levels):
+    chancy = np.flatnonzero([] if design.chance_sd is None else design.chance_sd)
+    if not daily or len(knots) > 1 or min(knots) < 2 or not len(chancy):
         sys.exit(
             "The peers need cases and deaths for every day, from early in an epidemic and for long "
             "enough that weekday effects drift. Choose another locality or other dates."
         )
-    scalars = design.scalars
+    scalars = graph_for(design).priors
 
     def prior(name: str) -> list[float]:
         return [scalars[name].a, scalars[name].b]
 
-    delays = [design.delays(stream)["delay"] for stream in STREAMS]
-    lags = [_delays.lag_weights(d.mean, d.sd, _delays.delay_length(d)) for d in delays]
-    n_lags, removal = max(map(len, lags)), 1 / scalars["infectious_period"]
+    lags = [design.observation(stream).delay.typical_weights for stream in STREAMS]
+    weekday_days = design.lead_in + WEEKDAY_KNOT_DAYS * np.arange(min(knots))
+    n_lags, removal = max(map(len, lags)), 1 / design.spec.dynamics.infectious_days
     initial_r = design.spec.transmission.initial_r.resolve(False)
     single = ("initial_infected", "initial_fatality", "step_sd", "fatality_step_sd")
     return {
         "n_days": design.n_days,
         "lead_in": design.lead_in,
         "n_levels": len(design.levels),
-        "n_chancy": len(design.chancy_levels),
+        "n_chancy": len(chancy),
         "n_fatality": len(design.fatality_knots),
         "n_weekday_knots": design.weekday_knots["cases"],
         "n_lags": n_lags,
@@ -108,17 +114,17 @@ def export(design: Design) -> dict:
         "population": float(design.population),
         "immune": design.reported_earlier / design.population,
         "removal": removal,
-        "degrees": _design.STUDENT_DEGREES,
-        "softness": _design.SOFTNESS,
-        "weekday_sd": _design.WEEKDAY_SD,
-        "smallest_mean": _design.SMALLEST_MEAN,
+        "degrees": STUDENT_DEGREES,
+        "softness": SOFTNESS,
+        "weekday_sd": WEEKDAY_SD,
+        "smallest_mean": SMALLEST_MEAN,
         "level_weights": interpolation(design.levels),
         "fatality_weights": interpolation(design.fatality_knots),
-        "weekday_weights": interpolation(design.weekday_interpolation("cases")),
-        "weekday_basis": _design.WEEKDAY_BASIS,
+        "weekday_weights": interpolation(Knots.linear(weekday_days, design.n_days)),
+        "weekday_basis": WEEKDAY_BASIS,
         "weekday": design.weekdays(design.n_days),
-        "chancy": design.chancy_levels,
-        "chance_sd": design.chance_sd[design.chancy_levels],
+        "chancy": chancy,
+        "chance_sd": design.chance_sd[chancy],
         "lags": [np.pad(weights, (0, n_lags - len(weights))) for weights in lags],
         "counts": [design.reports[stream].value.astype(int) for stream in STREAMS],
         "log_beta_prior": [initial_r.a + np.log(removal), initial_r.b],
@@ -130,7 +136,7 @@ def export(design: Design) -> dict:
 def rough_start(design: Design, data: dict) -> dict[str, np.ndarray]:
     """Where a user would start: growth from a parabola through log cases, and crude fatality."""
     cases, deaths = data["counts"]
-    infected_on = design.first_days("cases") - design.scalars["cases_delay_mean"]
+    infected_on = design.first_days("cases") - design.observation("cases").delay.mean
     curve = np.polynomial.Polynomial.fit(infected_on, np.log1p(cases), 2)
     beta = data["removal"] + curve.deriv()(design.levels.days).clip(min=-data["removal"] / 2)
     medians = {name: np.exp(np.array(data[f"{name}_prior"])[..., 0]) for name in JITTERED}
@@ -286,7 +292,7 @@ def reference(design: Design, points: list[dict]) -> tuple[np.ndarray, np.ndarra
         log_jacobian = np.log(fatality * (1 - fatality))
         for k, stream in enumerate(STREAMS):
             z, drift = point["weekday_z"][k], point["drift"][k]
-            steps = np.vstack([_design.WEEKDAY_SD * z[:1], drift * z[1:]])
+            steps = np.vstack([WEEKDAY_SD * z[:1], drift * z[1:]])
             ours[f"{stream}_weekday"] = steps.cumsum(axis=0)
             ours[f"{stream}_weekday_drift"], ours[f"{stream}_noise"] = drift, point["noise"][k]
             log_jacobian += z[1:].size * np.log(drift)

@@ -155,7 +155,9 @@ def _from_tree(tree: "xr.DataTree") -> Posterior:
         found = {str(key): array.values for key, array in tree[group].variables.items()}
         return {
             name: Counts(
-                *(found[key] for key in (f"{name}_date", f"{name}_days", name)),
+                found[f"{name}_date"],
+                found[f"{name}_days"],
+                found[name],
                 kind=kind,
                 upper=found.get(f"{name}_upper"),
                 size=found.get(f"{name}_size"),
@@ -186,7 +188,7 @@ def _from_tree(tree: "xr.DataTree") -> Posterior:
     statistics = tree["sample_stats"].data_vars if "sample_stats" in tree else {}
     return Posterior(
         design=design,
-        parameters={name: tree["posterior"][name].values for name in stored["parameters"]},
+        parameters={name: np.asarray(tree["posterior"][name]) for name in stored["parameters"]},
         seed=stored["seed"],
         diagnostics=Diagnostics(**stored["diagnostics"]),
         statistics={str(name): values.values.astype(float) for name, values in statistics.items()},

@@ -55,7 +55,7 @@ class Graph:
 
     @classmethod
     def from_json(cls, stored: dict) -> "Graph":
-        parts = {
+        parts: dict = {
             "expression": Expression.from_json(stored["expression"]),
             "data": {name: array_from_json(array) for name, array in stored["data"].items()},
             "priors": {name: Distribution(**prior) for name, prior in stored["priors"].items()},

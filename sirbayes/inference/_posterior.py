@@ -111,7 +111,7 @@ class Posterior(Draws):
         return changed
 
     @cached_property
-    def graph(self) -> Graph:  # type: ignore[override]
+    def graph(self) -> Graph:
         if self.known_graph is not None:
             return self.known_graph
         from sirbayes.inference._from_pymc import graph_for

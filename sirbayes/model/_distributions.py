@@ -39,7 +39,7 @@ class LogitNormalRV(RandomVariable):
     name, signature, dtype = "logit_normal", "(),(),()->()", "floatX"
 
     @classmethod
-    def rng_fn(  # type: ignore[override]
+    def rng_fn(
         cls, rng: np.random.Generator, mu: np.ndarray, sd: np.ndarray, lower: np.ndarray, size: Size
     ) -> np.ndarray:
         return lower + (1 - lower) * expit(rng.normal(mu, sd, size))
@@ -51,14 +51,14 @@ class LogitNormal(pm.Continuous):
     rv_op = LogitNormalRV()
 
     @classmethod
-    def dist(cls, mu: Tensor, sd: Tensor, lower: Tensor, **options: object) -> Tensor:  # type: ignore[override]
-        return super().dist([mu, sd, lower], **options)  # type: ignore[arg-type]
+    def dist(cls, mu: Tensor, sd: Tensor, lower: Tensor, **options: object) -> Tensor:
+        return super().dist([mu, sd, lower], **options)
 
     def support_point(rv, size: Tensor, mu: Tensor, sd: Tensor, lower: Tensor) -> Tensor:
         return lower + (1 - lower) * pt.sigmoid(mu)
 
     def logp(value, mu: Tensor, sd: Tensor, lower: Tensor) -> Tensor:
-        below, above = pt.log(value - lower), pt.log1p(-value)  # type: ignore[operator]
+        below, above = pt.log(value - lower), pt.log1p(-value)
         return _normal(below - above, mu, sd) - below - above + pt.log1p(-lower)
 
 
@@ -87,7 +87,7 @@ class WalkRV(RandomVariable):
     name, signature, dtype = "walk", "(k),(k),(k),(k)->(k)", "floatX"
 
     @classmethod
-    def rng_fn(  # type: ignore[override]
+    def rng_fn(
         cls,
         rng: np.random.Generator,
         mean: np.ndarray,
@@ -122,9 +122,9 @@ class Walk(pm.Continuous):
         sd: Tensor,
         degrees: Tensor | None = None,
         **options: object,
-    ) -> Tensor:  # type: ignore[override]
+    ) -> Tensor:
         given = (mean, sd, pt.constant(NORMAL_DEGREES) if degrees is None else degrees)
-        return super().dist([*(pt.second(guess, part) for part in given), guess], **options)  # type: ignore[arg-type]
+        return super().dist([*(pt.second(guess, part) for part in given), guess], **options)
 
     def support_point(rv, size: Tensor, *parameters: Tensor) -> Tensor:
         return parameters[-1]
@@ -134,7 +134,7 @@ class Walk(pm.Continuous):
         is_normal = (
             isinstance(degrees, pt.TensorConstant) and (degrees.data == NORMAL_DEGREES).all()
         )
-        return step_density(differences(value, mean), sd, None if is_normal else degrees).sum()  # type: ignore[arg-type]
+        return step_density(differences(value, mean), sd, None if is_normal else degrees).sum()
 
 
 class TableWalk(Walk):
@@ -168,12 +168,12 @@ class Differenced(Transform):
     def __init__(self, guess: Tensor) -> None:
         self.guess = guess
 
-    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:  # type: ignore[override]
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return (value - self.guess).cumsum(axis=-1) / self._SCALE
 
-    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:  # type: ignore[override]
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         steps = pt.concatenate([value[..., :1], value[..., 1:] - value[..., :-1]], axis=-1)
         return self.guess + self._SCALE * steps
 
-    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:  # type: ignore[override]
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return pt.full(value.shape[:-1], self.guess.shape[0] * math.log(self._SCALE))

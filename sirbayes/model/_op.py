@@ -66,7 +66,7 @@ def integrate_arrays(
 ) -> list[Tensor]:
     """From (compartment,) and (day, rate) to states (day + 1, compartment) and (day, flow)."""
     steps = pt.cast(steps_per_day, "int64")
-    return Integrate(table, method).make_node(initial, rates, steps).outputs  # type: ignore[return-value]
+    return Integrate(table, method).make_node(initial, rates, steps).outputs
 
 
 def enable_numba() -> None:

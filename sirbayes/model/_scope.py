@@ -166,7 +166,7 @@ class Scope:
         return self.variables[name]
 
     def _shape_of(self, data: Tensor) -> tuple[int, ...]:
-        return (data.data if isinstance(data, pt.TensorConstant) else data.get_value()).shape  # type: ignore[attr-defined]
+        return (data.data if isinstance(data, pt.TensorConstant) else data.get_value()).shape
 
     def dims(self, *names: str) -> tuple[str, ...]:
         """PyMC prefixes a nested model's variables but not its dimensions."""

@@ -117,7 +117,7 @@ def _folded(tape: Recorder, name: str, axes: Axes, x: Value) -> Value:
     while (length := rows.shape[-1]) > 1:
         half = length // 2
         a, b, odd = (
-            moved(tape, lambda r, part=part: r[..., part], rows)  # type: ignore[misc]
+            moved(tape, lambda r, part=part: r[..., part], rows)
             for part in (slice(half), slice(half, 2 * half), slice(2 * half, None))
         )
         rows = moved(tape, lambda *r: np.concatenate(r, -1), apply(tape, name, a, b), odd)
@@ -126,7 +126,7 @@ def _folded(tape: Recorder, name: str, axes: Axes, x: Value) -> Value:
 
 def _all(tape: Recorder, axes: Axes, x: Value) -> Value:
     if not isinstance(x, Traced):
-        return x.all(axis=None if axes is None else tuple(axes))
+        return np.asarray(x.all(axis=None if axes is None else tuple(axes)))
     count = total(tape, axes, x)
     return apply(tape, "GE", count, x.size / max(count.size, 1)) if x.size > 1 else count
 
@@ -157,7 +157,7 @@ def _cumulated(tape: Recorder, settings: tuple[int | None, str], x: Value) -> Va
         x, axis = _reshaped(tape, x, (-1,)), 0
     parts: list[Value] = []
     for k in range(x.shape[axis]):
-        part = moved(tape, lambda a, k=k: a.take(k, axis), x)  # type: ignore[misc]
+        part = moved(tape, lambda a, k=k: a.take(k, axis), x)
         parts.append(apply(tape, mode.title(), parts[-1], part) if parts else part)
     return moved(tape, lambda *a: np.stack(a, axis), *parts) if parts else x
 
@@ -242,8 +242,7 @@ def _cast(tape: Recorder, kind: str, x: Value) -> Value:
 def _split(tape: Recorder, axis: int, x: Value, sizes: Value) -> list[Value]:
     ends = np.cumsum(known(sizes))
     return [
-        moved(tape, lambda a, k=k: np.split(a, ends[:-1], axis)[k], x)  # type: ignore[misc]
-        for k in range(len(ends))
+        moved(tape, lambda a, k=k: np.split(a, ends[:-1], axis)[k], x) for k in range(len(ends))
     ]
 
 
@@ -256,8 +255,10 @@ RULES: dict[str, Callable[..., Value | list[Value]]] = {
     "reshape": lambda tape, _, x, shape: _reshaped(tape, x, known(shape).tolist()),
     "broadcast": lambda tape, _, x, *shape: broadcast(x, _integers(shape)),
     "empty": lambda tape, _, *shape: np.zeros(_integers(shape)),
-    "range": lambda tape, _, *ends: np.arange(*map(known, ends)),
-    "eye": lambda tape, _, *sizes: np.eye(*_integers(sizes)),
+    "range": lambda tape, _, start, stop, step: np.arange(
+        *(known(end).item() for end in (start, stop, step))
+    ),
+    "eye": lambda tape, _, n, m, k: np.eye(int(known(n)), int(known(m)), int(known(k))),
     "index": lambda tape, how, x, *rest: moved(tape, lambda a: a[_index(how, rest)], x),
     "update": _updated,
     "stack": lambda tape, _, *x: moved(tape, lambda *a: np.array(a, None if a else int), *x),

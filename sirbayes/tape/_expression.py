@@ -12,6 +12,14 @@ if TYPE_CHECKING:
 type Json = bool | int | float | str | list[Json] | dict[str, Json] | None
 
 
+class Random(NamedTuple):
+    """The settings of a random variable. Its arguments are its parameters, then any size."""
+
+    family: str
+    has_size: bool
+    are_whole: tuple[bool, ...]  # for each parameter
+
+
 class Node(NamedTuple):
     """`op` is a rule of `_arrays`, or input, constant, output, loop, random or foreign."""
 
@@ -19,6 +27,11 @@ class Node(NamedTuple):
     arguments: tuple[int, ...] = ()  # earlier nodes
     settings: object = None
     origin: "Apply | None" = None  # for PyTensor to run, if the tape cannot; never stored
+
+    @property
+    def random(self) -> Random:
+        assert isinstance(self.settings, tuple | list)
+        return Random(*self.settings)
 
 
 class Loop(NamedTuple):
@@ -65,7 +78,7 @@ class Expression:
 
     @classmethod
     def from_json(cls, stored: dict) -> "Expression":
-        nodes = []
+        nodes: list[Node] = []
         for op, arguments, settings in stored["nodes"]:
             if op == "constant":
                 settings = array_from_json(settings)

@@ -82,7 +82,7 @@ def _functions(node: Apply, varying: tuple[int, ...]) -> list[Compiled]:
     gradients = pytensor.grad(cost, [inputs[k] for k in varying], disconnected_inputs="ignore")
     return [
         compiled(inputs, outputs, None),
-        compiled([*inputs, *bars], gradients, None),  # type: ignore[arg-type]
+        compiled([*inputs, *bars], gradients, None),
         compiled(inputs, [out.shape for out in outputs], None),
     ]
 

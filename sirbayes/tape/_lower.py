@@ -62,10 +62,9 @@ class Lowering:
         if node.op == "input":
             raise NotGiven(node.settings)
         if node.op == "random":  # a mixture's density asks for the shapes of its components
-            shapes = [value.shape for value in arguments]
-            return np.full(
-                arguments[-1] if node.settings[1] else np.broadcast_shapes(*shapes), np.nan
-            )  # type: ignore[index]
+            if node.random.has_size:
+                return np.full(arguments[-1], np.nan)
+            return np.full(np.broadcast_shapes(*(value.shape for value in arguments)), np.nan)
         try:
             if isinstance(node.settings, Loop):
                 return _loop(self.tape, node.settings, arguments)

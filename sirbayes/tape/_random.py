@@ -48,10 +48,10 @@ def _drawn(
     streams: tuple[np.random.Generator, np.random.Generator],
     in_order: bool,
 ) -> np.ndarray:
-    family, has_size, whole = node.settings  # type: ignore[misc]
+    family, has_size, whole = node.random
     count = len(parameters[0])
-    size = tuple(parameters.pop()[0].astype(int)) if has_size else ()  # type: ignore[has-type]
-    op = None if family == "NegBinomialRV" else _operation(family, node)  # type: ignore[has-type]
+    size = tuple(parameters.pop()[0].astype(int)) if has_size else ()
+    op = None if family == "NegBinomialRV" else _operation(family, node)
     cores = (0, 0) if op is None else op.ndims_params
     batches = [p.shape[1 : p.ndim - core] for p, core in zip(parameters, cores, strict=True)]
     shape = (count, *np.broadcast_shapes(size, *batches))
@@ -75,7 +75,7 @@ def _drawn(
 
 def _operation(family: str, node: Node) -> "RandomVariable":
     if node.origin is not None:
-        return node.origin.op  # type: ignore[return-value]
+        return node.origin.op
     if family not in _families():
         raise ModelError(
             f"This fit's model draws from {family}, which was defined by the code that made it. "

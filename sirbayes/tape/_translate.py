@@ -18,12 +18,12 @@ from sirbayes.tape._triangular import ALL_RULES
 
 
 def _indices(op: Op) -> tuple[int | tuple[int | None, ...], ...]:
-    entries = op.idx_list  # type: ignore[attr-defined]
+    entries = op.idx_list
     return tuple((e.start, e.stop, e.step) if isinstance(e, slice) else e for e in entries)
 
 
 def _flow_table(op: Op) -> tuple[object, ...]:
-    table, method = op.table, op.method  # type: ignore[attr-defined]
+    table, method = op.table, op.method
     flows = tuple((f.name, f.source, f.target, f.rate, *f.factors) for f in table.flows)
     return table.compartments, flows, method
 
@@ -145,8 +145,8 @@ class Translator:
     def _outputs(self, node: Apply, arguments: Sequence[int]) -> list[int]:
         op, name = node.op, type(node.op).__name__
         if name == "Blockwise":
-            core = op.core_op  # type: ignore[attr-defined]
-            if type(core).__name__ in _BATCHED or not op.batch_ndim(node):  # type: ignore[attr-defined]
+            core = op.core_op
+            if type(core).__name__ in _BATCHED or not op.batch_ndim(node):
                 op, name = core, type(core).__name__
         if name in _TRANSPARENT:
             return [arguments[0]]
@@ -154,7 +154,7 @@ class Translator:
             return [self._elementwise(node, arguments)]
         if name == "Shape_i":
             shape = self.add(Node("shape", (arguments[0],)))
-            return [self.add(Node("index", (shape, self.constant(op.i)), (0,)))]  # type: ignore[attr-defined]
+            return [self.add(Node("index", (shape, self.constant(op.i)), (0,)))]
         if name == "IfElse":
             condition, count = arguments[0], len(node.outputs)
             pairs = zip(arguments[1 : 1 + count], arguments[1 + count :], strict=True)
@@ -179,7 +179,7 @@ class Translator:
         return [self.add(Node("output", (index,), k)) for k in range(len(node.outputs))]
 
     def _elementwise(self, node: Apply, arguments: Sequence[int]) -> int:
-        name, output = type(node.op.scalar_op).__name__, node.outputs[0]  # type: ignore[attr-defined]
+        name, output = type(node.op.scalar_op).__name__, node.outputs[0]
         if name == "Identity":  # a node of its own, so that it can be given another value
             return self.add(Node("same", tuple(arguments)), is_unique=True)
         if name == "Cast":
@@ -212,12 +212,12 @@ def translated(inputs: Mapping[str, Variable], outputs: Mapping[str, Variable]) 
 
 
 def _loop(op: Op) -> Loop | None:
-    info = op.info  # type: ignore[attr-defined]
+    info = op.info
     if info.n_mit_mot or info.as_while or info.n_untraced_sit_sot:
         return None
     body = translated(
-        {f"in{k}": variable for k, variable in enumerate(op.inner_inputs)},  # type: ignore[attr-defined]
-        {f"out{k}": variable for k, variable in enumerate(op.inner_outputs)},  # type: ignore[attr-defined]
+        {f"in{k}": variable for k, variable in enumerate(op.inner_inputs)},
+        {f"out{k}": variable for k, variable in enumerate(op.inner_outputs)},
     )
     return Loop(
         body, info.n_seqs, (*info.mit_sot_in_slices, *info.sit_sot_in_slices), info.n_nit_sot

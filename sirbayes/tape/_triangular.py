@@ -1,5 +1,7 @@
 """Cholesky factors and triangular systems, which multivariate normal densities need."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import linalg
 
@@ -75,4 +77,7 @@ def _solved(tape: Recorder, settings: tuple[bool, bool], matrix: Value, right: V
     return found
 
 
-ALL_RULES = RULES | {"cholesky": _cholesky, "solve_triangular": _solved}
+ALL_RULES: dict[str, Callable[..., Value | list[Value]]] = RULES | {
+    "cholesky": _cholesky,
+    "solve_triangular": _solved,
+}
