@@ -6,7 +6,7 @@ OLDEST_TESTS := tests/stored tests/fits/test_file.py tests/cli/test_fit_command.
 	tests/test_native.py tests/storage/test_netcdf.py tests/test_workers.py tests/model/test_op_cache.py \
 	tests/report/test_figures.py tests/model/test_pymc.py::test_operation_has_the_gradient_of_its_values
 
-.PHONY: install demo test lint translations notebooks check-install check-oldest
+.PHONY: install demo test lint docs translations notebooks check-install check-oldest
 
 install: .venv/.installed
 
@@ -29,6 +29,9 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: install
+	$(BIN)/mkdocs build
 
 # Add the code's new sentences to each catalogue, to be translated there.
 translations: install

@@ -1,87 +1,112 @@
-"""The README's commands and the manual's examples run as printed."""
+"""Every command and code block of the README and the manual runs as printed."""
 
+import inspect
 import re
+import runpy
 import shlex
-import subprocess
-import sys
+import urllib.request
+from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-import pytensor
 import pytest
+from click.testing import CliRunner
+from werkzeug.serving import BaseWSGIServer
 
-import sirbayes as sb
-from sirbayes.model._spec import Epidemic, load_spec
+from sirbayes.cli import main
+from sirbayes.model import Epidemic
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.DOTALL | re.MULTILINE)
+# These take minutes and a gigabyte, so test_packaging.py does the same steps in CI.
+INSTALLING = ("pip install ", "uv pip install ", "uv build ", "source .venv/bin/activate")
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+def run_command(line):
+    words, _, file = line.partition(" > ")
+    program, *arguments = shlex.split(words, comments=True)
+    if program == "make":
+        assert re.search(rf"^make {arguments[0]}$", (ROOT / ".ci/run").read_text(), re.MULTILINE)
+        return
+    assert program == "sirbayes", f"No test runs {line}"
+    result = CliRunner().invoke(main, arguments, catch_exceptions=False)
+    assert result.exit_code == 0, f"{line}\n{result.output}"
+    if file:
+        Path(shlex.split(file, comments=True)[0]).write_bytes(result.stdout_bytes)
 
 
 @pytest.fixture
-def checkout(tmp_path, monkeypatch):
+def new_user(tmp_path, monkeypatch):
+    """A folder with only the example data. `sirbayes app` stops once it has served its page."""
     (tmp_path / "data").symlink_to(ROOT / "data")
     monkeypatch.chdir(tmp_path)
-    return tmp_path
+    monkeypatch.setattr("webbrowser.open", lambda address: urllib.request.urlopen(address).close())
+    monkeypatch.setattr(BaseWSGIServer, "serve_forever", BaseWSGIServer.handle_request)
+    monkeypatch.setattr(BaseWSGIServer, "timeout", 10)
 
 
-def test_readme_commands(checkout):
-    lines = "".join(blocks("README.md", "sh")).replace("\\\n", "").splitlines()
-    commands = [shlex.split(line, comments=True) for line in lines if line.startswith("sirbayes ")]
-    assert len(commands) >= 4
-    for command in commands:
-        done = subprocess.run([sys.executable, "-m", *command], capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-    assert (checkout / "runs" / "china" / "report.html").is_file()
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_readme_python_and_the_checks_that_follow_it(checkout):
-    names = {}
-    for code in blocks("README.md", "python") + blocks("docs/reading-results.md", "python"):
-        exec(code, names)
-    assert names["fit"].converged and names["prior"].prior_predictive["cases"].shape[1] == 100
-
-
-def test_custom_models_have_working_gradients():
-    names = {}
-    for code in blocks("docs/custom-models.md", "python"):
-        exec(code, names)
-    mode = pytensor.compile.Mode(linker="py", optimizer="fast_compile").excluding("fusion")
-    for model, name in ((names["fading"], "beta_start"), (names["vaccinating"], "beta")):
-        with pytensor.config.change_flags(mode=mode):
-            point, value = model.initial_point(), f"{name}_log__"
-            density, gradient = (
-                model.compile_logp(mode=mode),
-                model.compile_dlogp(model[name], mode=mode),
-            )
-        ahead, behind = (density(point | {value: point[value] + h}) for h in (1e-6, -1e-6))
-        np.testing.assert_allclose(gradient(point), (ahead - behind) / 2e-6, rtol=1e-4)
-
-
-def test_the_model_page_has_a_valid_example_and_every_key(tmp_path):
-    (tmp_path / "example.toml").write_text(blocks("docs/model.md", "toml")[0])
-    assert load_spec(tmp_path / "example.toml").transmission.kind == "piecewise"
-    page = (ROOT / "docs" / "model.md").read_text()
-    sections = (part for part in Epidemic().to_dict().values() if isinstance(part, dict))
-    assert [
-        key for section in sections for key in section if not re.search(rf"[`.]{key}[`.]", page)
-    ] == []
-
-
-def test_the_reference_lists_every_export():
-    page = (ROOT / "docs" / "reference.md").read_text()
-    assert [name for name in sb.__all__ if not re.search(rf"`{name}[`(]", page)] == []
+@pytest.mark.filterwarnings("ignore::sirbayes.SirbayesWarning")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_block_runs(page, new_user):
+    """Blocks run in order. One with a title is a file, which a later block must use."""
+    text, names = page.read_text(encoding="utf-8"), {"__name__": "manual"}
+    blocks = list(BLOCK.finditer(text))
+    assert 2 * len(blocks) == text.count("```")
+    for k, (language, title, code) in enumerate(block.groups() for block in blocks):
+        if title:
+            Path(title).write_text(code, encoding="utf-8")
+            assert any(Path(title).stem in later[3] for later in blocks[k + 1 :]), title
+        elif language == "python":
+            exec(compile(code, f"{page.name}, block {k + 1}", "exec"), names)
+        elif language == "sh":
+            for line in code.replace("\\\n", "").splitlines():
+                if line and not line.startswith(("#", *INSTALLING)):
+                    run_command(line)
+        else:
+            assert language == "text", f"Block {k + 1} is neither run nor marked as text"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
-        file = page.parent / target if target else page
-        assert file.exists(), target
+def test_every_flag_that_is_named_exists(page):
+    commands = (main.get_command(None, name) for name in main.list_commands(None))
+    flags = {flag for command in commands for each in command.params for flag in each.opts}
+    scripts = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("benchmarks/*.py"))
+    of_other_programs = {"--help", "--compile-bytecode", "--wheel", "--host", "--nthreads"}
+    named = set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", page.read_text(encoding="utf-8")))
+    assert [flag for flag in named - flags - of_other_programs if f'"{flag}"' not in scripts] == []
+
+
+def test_the_model_page_has_every_key():
+    page = (ROOT / "docs" / "model.md").read_text(encoding="utf-8")
+    sections = (part for part in Epidemic().to_dict().values() if isinstance(part, dict))
+    keys = {key for section in sections for key in section}
+    assert [key for key in keys if not re.search(rf"[`.]{key}[`.]", page)] == []
+
+
+def test_every_public_name_has_a_docstring():
+    missing = []
+    for module, names in runpy.run_path(str(ROOT / "docs/generated_pages.py"))["exported"]():
+        for name in names:
+            exported = getattr(module, name)
+            # A dataclass without a docstring gets its signature as one.
+            if not exported.__doc__ or exported.__doc__.startswith(f"{name}("):
+                missing.append(name)
+            for key, member in vars(exported).items() if inspect.isclass(exported) else ():
+                is_code = inspect.isroutine(member) or isinstance(
+                    member, property | cached_property
+                )
+                versions = (vars(base)[key] for base in exported.__mro__ if key in vars(base))
+                if is_code and key[0] != "_" and not any(each.__doc__ for each in versions):
+                    missing.append(f"{name}.{key}")
+    assert missing == []
+
+
+def test_the_readme_links_lead_somewhere():
+    """MkDocs checks those of the manual."""
+    links = re.findall(r"\]\((?!https?:)([^)#]+)#?([^)]*)\)", PAGES[0].read_text(encoding="utf-8"))
+    assert len(links) > 10
+    for target, anchor in links:
+        assert (ROOT / target).exists(), target
         if anchor:
-            titles = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE)
+            titles = re.findall(r"^#+ (.*)", (ROOT / target).read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]

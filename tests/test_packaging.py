@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+import urllib.request
 import zipfile
 from importlib.metadata import packages_distributions
 from pathlib import Path
@@ -109,6 +110,16 @@ def find_python(version):
     pytest.fail(f"Python {version} is not installed, and uv could not fetch it: {done.stderr}")
 
 
+def page_of_the_app(sirbayes, **options):
+    command = [sirbayes, "app", "--no-browser"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options) as app:
+        try:
+            with urllib.request.urlopen(app.stdout.readline().strip()) as page:
+                return page.read().decode()
+        finally:
+            app.terminate()
+
+
 def files_of(folder):
     return {path: path.stat().st_mtime_ns for path in folder.rglob("*") if path.is_file()}
 
@@ -136,6 +147,7 @@ def test_installs_run_outside_the_checkout(installer, version, wheel, tmp_path):
         try:
             assert PROJECT["version"] in run(sirbayes, "--version", **bare)
             run(sirbayes, "demo", "--out", "demo", **bare)
+            assert "Drop a file" in page_of_the_app(sirbayes, **bare)
             run(sirbayes, "report", "demo", "--lang", "pt", "--figures", "png", **bare)
             options = ["--model", "sir", "--method", "laplace", "--seed", "1", "--workers", "2"]
             run(sirbayes, "fit", "simulated.csv", *options, "--out", "two", **bare)

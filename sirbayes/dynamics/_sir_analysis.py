@@ -31,6 +31,7 @@ class Sech2Curve:
 
     @property
     def peak_day(self) -> float:
+        """The day of the highest count."""
         return -self.phase / self.rate
 
     @property
@@ -39,6 +40,7 @@ class Sech2Curve:
         return float(self.cumulative(np.inf))
 
     def daily(self, day: ArrayLike) -> np.ndarray:
+        """The count on each day, in persons a day."""
         return self.height * sech(self.rate * np.asarray(day) + self.phase) ** 2
 
     def cumulative(self, day: ArrayLike) -> np.ndarray:

@@ -50,6 +50,7 @@ class Trajectory:
 
     @property
     def peak_infected(self) -> float:
+        """The largest prevalence, in persons."""
         return float(self.table["infected"].max())
 
     @property

@@ -16,9 +16,10 @@ def signal_settings(spec: Spec, name: str) -> Spec:
 
 
 def mean_days(delay: Spec | list[float], first_day: int) -> Setting:
-    """The mean of a delay that is given by its mean, or by daily weights from `first_day` on."""
+    """The mean of a delay. Daily weights start on `first_day`, or on day 0 if the first is 0."""
     weights = delay.get("weights") if isinstance(delay, Mapping) else delay
     if weights:
+        first_day *= weights[0] != 0
         return float(np.average(first_day + np.arange(len(weights)), weights=weights))
     return delay.get("mean", {}) if isinstance(delay, Mapping) else {}
 
