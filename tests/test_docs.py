@@ -20,6 +20,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.DOTALL | re.MULTILINE)
 # These take minutes and a gigabyte, so test_packaging.py does the same steps in CI.
 INSTALLING = ("pip install ", "uv pip install ", "uv build ", "source .venv/bin/activate")
+OTHER_FLAGS = {  # of click, uv and Dask
+    *("--help", "--compile-bytecode", "--only-binary", "--python-platform", "--wheel"),
+    *("--host", "--nthreads"),
+}
 
 
 def run_command(line):
@@ -69,11 +73,11 @@ def test_every_block_runs(page, new_user):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_flag_that_is_named_exists(page):
     commands = (main.get_command(None, name) for name in main.list_commands(None))
-    flags = {flag for command in commands for each in command.params for flag in each.opts}
+    options = [option for command in commands for option in command.params]
+    flags = {flag for option in options for flag in option.opts + option.secondary_opts}
     scripts = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("benchmarks/*.py"))
-    of_other_programs = {"--help", "--compile-bytecode", "--wheel", "--host", "--nthreads"}
     named = set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", page.read_text(encoding="utf-8")))
-    assert [flag for flag in named - flags - of_other_programs if f'"{flag}"' not in scripts] == []
+    assert [flag for flag in named - flags - OTHER_FLAGS if f'"{flag}"' not in scripts] == []
 
 
 def test_the_model_page_has_every_key():

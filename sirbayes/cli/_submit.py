@@ -67,7 +67,7 @@ def command(
     model-output/TEAM-MODEL/ in the --out folder. Nothing is sent anywhere.
 
     \b
-    Example:
+    Examples:
       sirbayes submit admissions.csv --population people.csv --disease influenza \\
         --hub tasks.json --target "wk inc flu hosp" --locations codes.csv \\
         --model-id myteam-sirbayes --out hub

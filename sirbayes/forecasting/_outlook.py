@@ -54,6 +54,7 @@ class Outlook:
 
     @property
     def locality(self) -> str:
+        """The name of the place."""
         return self._design.series.locality
 
     @property

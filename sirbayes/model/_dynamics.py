@@ -82,10 +82,12 @@ class Dynamics(Section):
 
     @property
     def has_deaths(self) -> bool:
+        """Whether deaths can be fitted."""
         return True
 
     @property
     def how_to_add_deaths(self) -> str:
+        """What to change so that deaths can be fitted, as a phrase for a message."""
         raise NotImplementedError
 
     @property
@@ -99,10 +101,12 @@ class Dynamics(Section):
 
     @property
     def latent_days(self) -> float:
+        """The mean days from infection to being infectious."""
         return 0.0
 
     @property
     def generation_days(self) -> float:
+        """The mean days from one infection to those that it causes."""
         return self.infectious_days + self.latent_days
 
     @property

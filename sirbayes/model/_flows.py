@@ -214,11 +214,13 @@ class Flows(Dynamics):
 
     @property
     def typical(self) -> dict[str, np.ndarray]:
+        """A typical value of each number that the rates use."""
         found = {name: np.array(centre(*given)) for name, given in self.numbers.items()}
         return found | {"fatality": np.array(_TYPICAL_FATALITY)}
 
     @property
     def formulas(self) -> dict[str, Formula]:
+        """Each flow's rate, by the flow's name."""
         return {
             name: Formula(f"{name}_rate" if isinstance(flow.rate, Prior) else str(flow.rate))
             for name, flow in self.flows.items()
@@ -254,6 +256,7 @@ class Flows(Dynamics):
 
     @property
     def next_generation(self) -> NextGeneration:
+        """The next-generation matrix, from which Rt follows."""
         return NextGeneration(self.table(), self.transmitting)
 
     def build(self, scope: Scope, fatality: Tensor) -> Process:

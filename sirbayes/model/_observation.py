@@ -183,6 +183,7 @@ class Observation(Section):
         return self.ascertained(scope, name)
 
     def typical_seen(self, design: "Design", name: str) -> float:
+        """The share of infections that the signal sees, as a guess for starting values."""
         return self.share_seen(design, name)
 
     def build(self, scope: Scope, name: str, paths: dict[str, Tensor]) -> None:

@@ -54,6 +54,7 @@ class RandomWalk(Transmission):
         return design.calendar_knots(self.step_days)
 
     def is_heavy_tailed(self, design: "Design") -> bool:
+        """Whether the steps follow Student's t."""
         # Departures from a shared trend are normal: each locality's own scale makes them flexible.
         return self.steps == "student-t" and not design.borrows
 

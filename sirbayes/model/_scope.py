@@ -119,6 +119,7 @@ class Scope:
         return self.between(values[left], values[right], knots)
 
     def between(self, left: Tensor, right: Tensor, knots: Reader[Knots]) -> Tensor:
+        """Interpolate, for each day, from the value at its left knot to that at its right."""
         return left + self.daily(lambda d: knots(d).weight) * (right - left)
 
     def number(
