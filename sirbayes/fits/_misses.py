@@ -116,10 +116,11 @@ def year_end_lull(design: Design) -> Iterator[Caution]:
     if reports.kind != "count":
         return
     named = np.array(design.observation(signal).holidays or [], "datetime64[D]")
-    years = np.arange(design.start.astype("datetime64[Y]"), design.end.astype("datetime64[Y]") + 1)
+    years = np.unique(design.dates.astype("datetime64[Y]"))
     lulls = [
         (first, share)
-        for first in (years + 1).astype("datetime64[D]") - (_LULL_DAYS - 1) * DAY
+        for first in (years + np.timedelta64(1, "Y")).astype("datetime64[D]")
+        - (_LULL_DAYS - 1) * DAY
         if not ((named >= first) & (named < first + _LULL_DAYS * DAY)).any()
         and (share := _share_in_lull(reports, first)) < _LULL
     ]
