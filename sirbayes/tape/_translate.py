@@ -58,11 +58,11 @@ _OPERATIONS: dict[str, tuple[str, Callable[..., object]]] = {
     "Dot": ("product", lambda op: None),
     "Convolve1d": ("convolve", lambda op: None),
     "Cholesky": ("cholesky", lambda op: op.lower),
-    "SolveTriangular": ("solve_triangular", lambda op: (op.lower, op.unit_diagonal)),
+    "SolveTriangular": ("solve_triangular", lambda op: (op.lower, op.unit_diagonal, op.b_ndim)),
     "Integrate": ("integrate", _flow_table),
     "CheckParameterValue": ("check", lambda op: None),
 }
-_BATCHED = ("Dot", "Convolve1d")
+_BATCHED = ("Dot", "Convolve1d", "SolveTriangular")
 # These return their first argument, as far as numbers go.
 _TRANSPARENT = {
     *("ScalarFromTensor", "TensorFromScalar", "SpecifyShape", "ViewOp", "DeepCopyOp"),

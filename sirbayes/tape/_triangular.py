@@ -1,6 +1,6 @@
 """Cholesky factors and triangular systems, which multivariate normal densities need."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import linalg
@@ -54,11 +54,8 @@ def _cholesky(tape: Recorder, is_lower: bool, matrix: Value) -> Value:
     return root if is_lower else moved(tape, np.transpose, root)
 
 
-def _solved(tape: Recorder, settings: tuple[bool, bool], matrix: Value, right: Value) -> Value:
+def _solved(tape: Recorder, settings: Sequence[int], matrix: Value, right: Value) -> Value:
     (is_lower, has_unit_diagonal), n = settings, _check(matrix)
-    if right.ndim == 1:
-        column = _solved(tape, settings, matrix, moved(tape, lambda a: a[:, None], right))
-        return moved(tape, np.ravel, column)
     if not isinstance(matrix, Traced):
         inverse = linalg.solve_triangular(
             matrix, np.eye(n), lower=is_lower, unit_diagonal=has_unit_diagonal, check_finite=False
@@ -77,7 +74,18 @@ def _solved(tape: Recorder, settings: tuple[bool, bool], matrix: Value, right: V
     return found
 
 
+def _solved_for_each(tape: Recorder, settings: Sequence[int], matrix: Value, right: Value) -> Value:
+    """One matrix, perhaps with leading axes of length 1, and any number of right-hand sides."""
+    n, axis = matrix.shape[-1], -settings[2]
+    if matrix.size != n * n:
+        raise Unsupported
+    rows_first = moved(tape, lambda a: np.moveaxis(a, axis, 0), right)
+    columns = moved(tape, lambda a: a.reshape(n, -1), rows_first)
+    found = _solved(tape, settings[:2], moved(tape, lambda a: a.reshape(n, n), matrix), columns)
+    return moved(tape, lambda a: np.moveaxis(a.reshape(rows_first.shape), 0, axis), found)
+
+
 ALL_RULES: dict[str, Callable[..., Value | list[Value]]] = RULES | {
     "cholesky": _cholesky,
-    "solve_triangular": _solved,
+    "solve_triangular": _solved_for_each,
 }
