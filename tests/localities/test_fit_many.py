@@ -196,5 +196,5 @@ def test_a_disease_gives_the_fit_that_it_gives_alone(table, tmp_path):
     series = sb.read(table, locality="Rising")
     run = sb.fit_many(series, out=tmp_path, disease="influenza", **QUICK)
     alone = sb.fit(series, disease="influenza", **QUICK)
-    assert run.summary["spec"] == alone.spec
+    assert run.summary["spec"]["disease"] == "influenza" and run.fit().spec == alone.spec
     assert run.fit().rt().equals(alone.rt())
