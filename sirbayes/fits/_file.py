@@ -47,7 +47,8 @@ _DECISIONS = (
 def to_tree(posterior: Posterior) -> "xr.DataTree":
     import xarray as xr
 
-    found = groups_of(posterior, False) | predictive_groups(posterior)
+    found = groups_of(posterior, False)
+    found |= predictive_groups(posterior, found["log_likelihood"])
     groups = {name: xr.Dataset(*group) for name, group in found.items()}
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=_attributes(posterior)), **groups})
 

@@ -11,7 +11,6 @@ from sirbayes.inference._posterior import PREDICTING, Posterior, stream_of
 from sirbayes.storage._netcdf import Group, Variable
 from sirbayes.tape._lower import NotGiven
 from sirbayes.tape._random import simulate
-from sirbayes.tape._recorder import Unsupported
 
 _SAMPLE = ("chain", "draw")
 _STATISTIC_TYPES = {"diverging": bool, "n_steps": np.int32, "tree_depth": np.int8}
@@ -45,7 +44,7 @@ def groups_of(posterior: Posterior, compact: bool) -> dict[str, Group]:
     return groups
 
 
-def predictive_groups(posterior: Posterior) -> dict[str, Group]:
+def predictive_groups(posterior: Posterior, log_likelihood: Group) -> dict[str, Group]:
     """What predictive checks need. Each signal is there alone, and with the others as `reports`."""
     reports = posterior.design.reports
     replicas = {
@@ -56,7 +55,12 @@ def predictive_groups(posterior: Posterior) -> dict[str, Group]:
     values, labels = _counts(reports)
     # ArviZ looks for a prediction of every variable here, so the rest become coordinates.
     labels |= {name: values.pop(name) for name in list(values) if name not in reports}
+    # `arviz.loo` needs one variable here, and `loo_pit` one for each signal: those are coordinates.
+    ends = np.cumsum([len(counts.date) for counts in reports.values()])[:-1]
+    terms = zip(reports, np.split(log_likelihood.data["reports"][1], ends, axis=2), strict=True)
+    by_signal: dict[str, Variable] = {name: ((*_SAMPLE, f"{name}_date"), x) for name, x in terms}
     groups = {
+        "log_likelihood": _joined(log_likelihood, Group({}, by_signal | _counts(reports).coords)),
         "observed_data": _joined(Group(values, labels), _all_reports(reports, together)),
         "posterior_predictive": _replicated(reports, replicas, posterior.shape),
     }
@@ -65,7 +69,7 @@ def predictive_groups(posterior: Posterior) -> dict[str, Group]:
     names = [*(f"value:{name}" for name in variables), *(f"predicted_{name}" for name in reports)]
     # A prior that is improper, or that only its user's code can draw from, has no draws.
     with (
-        suppress(NotImplementedError, NotGiven, Unsupported, ModelError, ValueError),
+        suppress(NotImplementedError, NotGiven, ModelError, ValueError),
         np.errstate(all="ignore"),
     ):
         found = simulate(

@@ -18,6 +18,8 @@ from sirbayes.tape._recorder import Recorder, Traced, Unsupported, Value, is_pos
 type Axes = Sequence[int] | None
 type Indices = Sequence[int | Sequence[int | None]]  # places among the arguments, or slices of them
 
+_MOST_CHOICES = 64
+
 
 def moved(tape: Recorder, move: Callable[..., np.ndarray], *values: Value) -> Value:
     """Return what a NumPy function that only moves elements makes of the values."""
@@ -44,6 +46,25 @@ def _index(indices: Indices, values: Sequence[Value]) -> tuple[np.ndarray | slic
         else slice(*(None if part is None else int(known(values[part])) for part in entry))
         for entry in indices
     )
+
+
+def _indexed(tape: Recorder, indices: Indices, x: Value, *rest: Value) -> Value:
+    """An index that is known only as the tape runs, as in a mixture, picks among every choice."""
+    varying = [k for k, value in enumerate(rest) if isinstance(value, Traced)]
+    if not varying:
+        return moved(tape, lambda a: a[_index(indices, rest)], x)
+    if varying[0] not in indices or any(not isinstance(entry, int) for entry in indices):
+        raise Unsupported
+    k, picked = varying[0], None
+    if (count := x.shape[indices.index(k)]) > _MOST_CHOICES:
+        raise Unsupported
+    for choice in range(count):
+        fixed = (*rest[:k], np.full(rest[k].shape, choice), *rest[k + 1 :])
+        value = _indexed(tape, indices, x, *fixed)
+        is_chosen = apply(tape, "EQ", rest[k], choice)
+        is_chosen = _reshaped(tape, is_chosen, is_chosen.shape + (1,) * (x.ndim - len(indices)))
+        picked = value if picked is None else apply(tape, "Switch", is_chosen, value, picked)
+    return x if picked is None else picked
 
 
 def _reshaped(tape: Recorder, x: Value, shape: Sequence[int]) -> Value:
@@ -259,7 +280,7 @@ RULES: dict[str, Callable[..., Value | list[Value]]] = {
         *(known(end).item() for end in (start, stop, step))
     ),
     "eye": lambda tape, _, n, m, k: np.eye(int(known(n)), int(known(m)), int(known(k))),
-    "index": lambda tape, how, x, *rest: moved(tape, lambda a: a[_index(how, rest)], x),
+    "index": _indexed,
     "update": _updated,
     "stack": lambda tape, _, *x: moved(tape, lambda *a: np.array(a, None if a else int), *x),
     "join": lambda tape, axis, *x: moved(tape, lambda *a: np.concatenate(a, axis), *x),

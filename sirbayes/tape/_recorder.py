@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sirbayes.errors import ModelError
 from sirbayes.tape import _instructions as ins
 
 
@@ -39,8 +40,17 @@ type Linker = Callable[[int], list[int]]
 type Value = np.ndarray | Traced
 
 
-class Unsupported(Exception):
-    """The tape has no instructions for an operation on these arguments."""
+class Unsupported(ModelError):
+    """The tape has no instructions for an operation on these arguments.
+
+    PyTensor then runs it, so users see this only where their code is no longer there.
+    """
+
+    def __init__(self, *_: object) -> None:
+        super().__init__(
+            "This needs an operation of your own model that a saved fit cannot hold. Get the "
+            "result before saving, or write that part with ordinary maths."
+        )
 
 
 def is_positive(value: Value) -> bool:

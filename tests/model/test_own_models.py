@@ -15,7 +15,6 @@ from outbreaks import outbreak
 
 import sirbayes as sb
 from sirbayes.model import Epidemic, Forcing, RandomWalk, Reported
-from sirbayes.report import write_report
 
 pytestmark = pytest.mark.filterwarnings("ignore::sirbayes.SirbayesWarning")
 
@@ -89,7 +88,7 @@ def test_own_beta_is_recovered_and_continued_without_its_code(truth, data, plain
     code = "import sys, sirbayes; print(sirbayes.load(sys.argv[1]).forecast()['q50'].sum())"
     other = subprocess.run([sys.executable, "-c", code, tmp_path / "fit.nc"], capture_output=True)
     assert float(other.stdout) == fit.forecast()["q50"].sum()
-    write_report(fit, tmp_path / "report.html")
+    assert "Rt" in fit._repr_html_()
     assert len(sb.compare({"wave": fit, "walk": plain}).table) == 2
 
 
