@@ -95,7 +95,9 @@ def _answer(t: Language, summary: Summary, horizon: int) -> Content:
     for kind in ("not-converged", "misfit"):
         if kind in kinds:
             return html.answer("unreliable", trend_words(t)[kind][2], *doubts)
-    if horizon > _TESTED_DAYS:
+    if "impossible-forecast" in kinds:
+        return html.answer("unreliable", t("This forecast cannot be relied on"), *doubts)
+    if horizon > _TESTED_DAYS and not (summary.get("guide") or {}).get("knows_seasons"):
         doubts.append(
             t("Beyond four weeks, read this as what the assumptions imply, not as a prediction.")
         )

@@ -22,11 +22,21 @@ def threshold_name(t: Language, variable: str, period: str, level: float) -> str
     return t("{variable} above {level} on a day", **blanks)
 
 
-def forecast_premise(t: Language, spec: dict[str, Any]) -> str:
-    if (
-        spec["transmission"]["kind"] == "random-walk"
-        and spec["forecast"]["transmission"] == "fading"
-    ):
+def forecast_premise(t: Language, spec: dict[str, Any], summary: dict[str, Any]) -> str:
+    if guide := summary.get("guide"):
+        sentences = [t("The forecast is guided by what followed similar weeks in the past.")]
+        if guide["knows_seasons"]:
+            sentences.append(t("It allows for the time of year."))
+        if guide["others"]:
+            count = t.number(guide["others"])
+            sentences.append(t("Other localities that it learns from: {count}.", count=count))
+        return " ".join(sentences)
+    transmission = spec["transmission"]
+    if transmission.get("seasonal") is not None:
+        return t("The forecast follows the fitted seasonal pattern.")
+    if transmission["kind"] not in ("random-walk", "piecewise", "constant"):
+        return t("The forecast continues the model's own transmission.")
+    if transmission["kind"] == "random-walk" and spec["forecast"]["transmission"] == "fading":
         return t("The forecast lets today's growth or decline fade over the coming weeks.")
     return t("The forecast keeps transmission at its latest level.")
 
@@ -40,7 +50,7 @@ def assumptions(t: Language, summary: dict[str, Any], scenario: str) -> list[str
     # The forecaster words its own assumptions in English, so other languages get their gist.
     held = summary["covariates"].items()
     return [
-        forecast_premise(t, summary["spec"]),
+        forecast_premise(t, summary["spec"], summary),
         *(t("{name} stays at {value}.", name=name, value=t.rounded(x, 6)) for name, x in held),
     ]
 

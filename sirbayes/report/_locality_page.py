@@ -15,7 +15,7 @@ from sirbayes.report._outlook import outlook_sentence, outlook_tables
 from sirbayes.report._results import Results
 from sirbayes.report._signals import series_title
 from sirbayes.report._small_print import data_section, diagnostics_section
-from sirbayes.report._verdict import Summary, interval, late_reports, trend_words, verdict
+from sirbayes.report._verdict import Summary, interval, trend_words, verdict
 
 
 def locality_heading(t: Language, locality: str, summary: Summary) -> Markup:
@@ -38,7 +38,6 @@ def locality_parts(t: Language, results: Results) -> Content:
     return [
         locality_heading(t, results.locality, summary),
         verdict(t, summary, outlook_sentence(t, results)),
-        late_reports(t, summary),
         timing_line(t, results.spec, summary),
         _late_reports(t, summary),
         chart_html(
@@ -101,7 +100,7 @@ def _provisional(t: Language, summary: Summary) -> str:
 def _forecast(t: Language, results: Results) -> Markup | None:
     if not len(results.forecast):
         return None
-    premise = forecast_premise(t, results.spec)
+    premise = forecast_premise(t, results.spec, results.summary)
     limit = t("It cannot foresee new measures, variants, holidays or changes in testing.")
     return section(
         t("The weeks ahead"),

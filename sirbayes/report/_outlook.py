@@ -49,7 +49,7 @@ def _last_week(results: Results, name: str, weeks: list[dict[str, Any]]) -> tupl
 
 def outlook_sentence(t: Language, results: Results) -> str | None:
     ahead = _totals_ahead(results) or _levels_ahead(results)
-    if not ahead:
+    if not ahead or any(w["kind"] == "impossible-forecast" for w in results.summary["warnings"]):
         return None
     name, weeks = next(iter(ahead.items()))
     week, kind = weeks[:_WEEKS_IN_WORDS][-1], results.kinds[name]

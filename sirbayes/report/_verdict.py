@@ -8,9 +8,8 @@ from typing import Any
 from markupsafe import Markup
 
 from sirbayes.fits._doubts import DOUBTS, doubt
-from sirbayes.report._html import answer, key_figures, notice, tag
+from sirbayes.report._html import answer, key_figures, notice
 from sirbayes.report._language import MISSING, Language
-from sirbayes.report._signals import series_title
 
 SURE, LIKELY = 0.95, 0.8  # probabilities at which the trend is stated, and is called probable
 
@@ -183,21 +182,6 @@ def _pace_interval(t: Language, growth: dict[str, float]) -> str:
     return t("90%: {low} to {high}", low=t.rounded(math.log(2) / abs(fast)), high=_days(t, slow))
 
 
-def late_reports(t: Language, summary: Summary) -> Iterator[Markup]:
-    """How far each signal was corrected for the reports that are still to come."""
-    for name, late in summary.get("late_reports", {}).items():
-        median, low, high = (t.percent(late["share_reported"][q]) for q in ("q50", "q05", "q95"))
-        sentence = t(
-            "{series}: about {median} of the last week's count has been reported so far (90%: "
-            "{low} to {high}). Rt and the forecast allow for the rest.",
-            series=series_title(t, name),
-            median=median,
-            low=low,
-            high=high,
-        )
-        yield tag("p.aside", sentence)
-
-
 def data_remarks(t: Language, summary: Summary) -> list[str]:
     remarks = (w for w in summary["warnings"] if w["kind"].endswith(_ABOUT_DATA))
     return [warning_text(t, summary, warning) for warning in remarks]
@@ -213,5 +197,8 @@ def warning_text(t: Language, summary: Summary, warning: dict[str, str]) -> str:
     if "{names}" in sentence and not named:
         return warning["text"]
     return sentence.format(
-        start=t.date(summary["start"]), end=t.date(summary["end"]), names=", ".join(named)
+        start=t.date(summary["start"]),
+        end=t.date(summary["end"]),
+        names=", ".join(named),
+        text=warning["text"],
     )

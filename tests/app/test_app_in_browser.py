@@ -130,7 +130,7 @@ def test_a_line_list_gives_a_report_and_a_nowcast(page, choose, look, growing, t
     cases = pd.DataFrame({"onset_date": onsets, "report_date": onsets + delays})
     cases = cases[cases["report_date"] <= onsets[-1]].rename_axis("case_id").reset_index()
     choose(cases)
-    expect(fit_quickly(page).get_by_text("Rt and the forecast allow for")).to_be_visible()
+    expect(fit_quickly(page).get_by_text("corrected for late reports")).to_be_visible()
     observed = pd.read_csv(download(page, "fit", tmp_path) / "results" / "observed.csv")
     assert observed["new_cases"].sum() == len(cases)
 
@@ -201,6 +201,9 @@ def test_an_example_can_be_fitted_by_keyboard_alone(page, look):
     tab_to(page.get_by_role("button", name="China"))
     page.keyboard.press("Enter")
     expect(page.get_by_role("img", name="Deaths")).to_be_visible()
+    tab_to(page.get_by_label("Disease"))
+    page.keyboard.press("ArrowDown")
+    disease = page.get_by_label("Disease").input_value()
     tab_to(page.get_by_label("Method"))
     page.keyboard.press("ArrowDown")
     tab_to(page.get_by_role("button", name="Fit"))
@@ -208,6 +211,7 @@ def test_an_example_can_be_fitted_by_keyboard_alone(page, look):
     expect(page.frame_locator("#fit iframe").get_by_role("heading", level=1)).to_have_text("China")
     page.keyboard.press("Tab")
     expect(page.get_by_role("link", name="Download the results")).to_be_focused()
+    expect(page.frame_locator("#fit iframe").get_by_text(f"Assumed for {disease}")).to_be_visible()
     look("example")
 
 

@@ -33,6 +33,14 @@ def test_every_sentence_is_translated_with_the_same_blanks(code):
     assert t.sentences.keys() == PORTUGUESE.sentences.keys()
 
 
+@pytest.mark.parametrize("code", ["es", "pt"])
+def test_translated_warnings_use_only_the_blanks_that_are_filled(code):
+    warnings = [
+        text for key, text in language(code).sentences.items() if key.startswith("warning:")
+    ]
+    assert set().union(*map(blanks, warnings)) == {"start", "end", "names", "text"}
+
+
 @pytest.mark.parametrize(
     ("method", "arguments", "english", "portuguese"),
     [

@@ -103,6 +103,18 @@ def test_a_fit_that_did_not_converge_says_so_first_and_claims_nothing(one_run, e
     assert text.count("Not converged") == 8  # on every chart
 
 
+def test_the_forecast_states_its_premise_and_is_not_a_headline_if_impossible(one_run, edited):
+    def change(localities):
+        guide = {"signal": "cases", "weeks": 90, "others": 4, "knows_seasons": True}
+        localities[PLACE]["guide"] = guide | {"regularity": 0.5}
+        localities[PLACE]["warnings"] = [{"kind": "impossible-forecast", "text": "Too many."}]
+
+    text = text_of(edited(one_run, change))
+    assert "It allows for the time of year. Other localities that it learns from: 4." in text
+    assert "fade" not in text
+    assert "expect about" not in text
+
+
 def test_a_check_that_is_not_finite_is_not_passed(one_run, edited):
     def spoil(localities):
         localities[PLACE]["status"] = "not-converged"
