@@ -4,12 +4,14 @@
 
 Catches: simulated epidemics are fitted whole and with a late-report tail. A tail counts if it
 lowers the last day's median Rt by 0.2 or more. False alarms: the real series in the folder DATA,
-whose counts were long complete when they were saved, are cut at random dates.
+whose counts were long complete when they were saved, are cut at random dates. The same
+series are also given one fixed tail, to show how much real noise hides.
 """
 
 import argparse
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -63,6 +65,13 @@ def catches(rng: np.random.Generator, each: int) -> Iterator[dict[str, object]]:
         yield {"kind": kind, "moved": before - after, "complete": fired[0], "caught": fired[1]}
 
 
+def with_tail(counts: Counts) -> Counts:
+    """Only 40% of the last day or week is in, and the shortfall dies away within a week or two."""
+    age = (counts.date[-1] - counts.date) // DAY
+    share = np.interp(age, [0, 7 if np.median(counts.days[-9:]) < 4 else 10], [0.4, 1])
+    return replace(counts, value=(counts.value * share).round())
+
+
 def real_cuts(rng: np.random.Generator, folder: Path, each: int) -> Iterator[tuple[str, Counts]]:
     for name in REAL:
         places = sb.read_all(folder / name)
@@ -80,14 +89,18 @@ def real_cuts(rng: np.random.Generator, folder: Path, each: int) -> Iterator[tup
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--tails", type=int, default=80, help="Of each kind.")
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--tails", type=int, default=150, help="Of each kind.")
+    parser.add_argument("--seed", type=int, default=3)
     given = parser.parse_args()
     warnings.simplefilter("ignore", sb.SirbayesWarning)
     cuts = real_cuts(np.random.default_rng(given.seed), given.data, 300)
-    alarms = pd.DataFrame([{"data": n, "fired": looks_incomplete(c, 7)} for n, c in cuts])
-    print(alarms.groupby("data")["fired"].agg(["mean", "size"]).round(3))
-    print(f"False alarms: {alarms['fired'].mean():.1%} of {len(alarms)} real series")
+    alarms = pd.DataFrame(
+        (name, looks_incomplete(counts, 7), looks_incomplete(with_tail(counts), 7))
+        for name, counts in cuts
+    ).set_axis(["data", "complete", "with a tail"], axis=1)
+    print(alarms.groupby("data").mean().round(3))
+    print(f"False alarms: {alarms['complete'].mean():.1%} of {len(alarms)} real series")
+    print(f"Caught: {alarms['with a tail'].mean():.1%} of the same with a tail")
     tails = pd.DataFrame(catches(np.random.default_rng(given.seed), given.tails))
     moved = tails.query("moved >= 0.2")
     print(moved.groupby("kind")["caught"].agg(["mean", "size"]).round(3))

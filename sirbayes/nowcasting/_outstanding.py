@@ -9,6 +9,7 @@ from sirbayes.nowcasting._delay_model import DelayFit, dispersion
 DRAWS = 1000
 # Reporting changes more abruptly than a Gaussian process does, so draws have Student's tails.
 _WIDENING, _DEGREES_OF_FREEDOM, _MOST_WIDENING = 1.1, 6, 2.5
+_MOST_LOG_EXCESS = 3
 _LEAST_SHARE, _MOST_OVERCOUNT = 1e-3, 5  # of the eventual count
 _FALLS_HALF_LIFE = 30  # periods
 _FALLS_SHARED_SIZE = 6  # of the gamma factor that the coming falls have in common
@@ -58,7 +59,10 @@ def _cell_means(fit: DelayFit, rng: np.random.Generator) -> np.ndarray:
     away = linalg.solve_triangular(fit.root.T, noise, check_finite=False)
     coefficients = fit.mode[:, None] + np.hstack([away, -away])
     logits = (fit.terms.delay[-latest * ages :] @ coefficients).reshape(latest, ages, DRAWS)
-    return np.exp(coefficients[periods - latest : periods, None]) * softmax(logits, axis=1)
+    # After many zeros the posterior falls steeply above its mode, which a normal does not.
+    rows = slice(periods - latest, periods)
+    level = np.minimum(coefficients[rows], fit.mode[rows, None] + _MOST_LOG_EXCESS)
+    return np.exp(level[:, None]) * softmax(logits, axis=1)
 
 
 def _moments(

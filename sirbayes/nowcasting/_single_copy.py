@@ -12,9 +12,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from sirbayes.data._series import DAY, Counts
 
-_FIRES_AT = 1.9  # sds; about 4% of complete real series go beyond it
+_FIRES_AT = 1.75  # sds; 4 to 5% of complete real series go beyond it
 _WEEKLY_NOISE = 0.045  # sd of a log weekly count, beyond Poisson
-_LEAST_SHORTFALL = 0.08  # of the last week's geometric mean
+_LEAST_SHORTFALL = 0.11  # of the last week's geometric mean
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,8 @@ class _Calendar:
     bend: float
 
 
-_DAILY = _Calendar(step=1, window=42, fewest=14, history=150, delays=(1, 2.5, 5), bend=0.003)
-_WEEKLY = _Calendar(step=7, window=8, fewest=4, history=40, delays=(0.4, 0.8), bend=0.04)
+_DAILY = _Calendar(step=1, window=42, fewest=14, history=150, delays=(2, 4), bend=0.003)
+_WEEKLY = _Calendar(step=7, window=8, fewest=4, history=40, delays=(0.7,), bend=0.04)
 
 
 def looks_incomplete(reports: Counts, infectious_days: float) -> bool:

@@ -68,7 +68,8 @@ def outlook_sentence(t: Language, results: Results) -> str | None:
         **blanks,
     )
     date, count = _last_week(results, name, weeks)
-    if math.isnan(count):
+    # A count that is still filling in would make any forecast look like growth.
+    if math.isnan(count) or name in results.summary.get("late_reports", {}):
         return sentence
     before = t("The week to {date} had {number}.", date=t.date(date), number=t.number(count))
     return f"{sentence} {before}"

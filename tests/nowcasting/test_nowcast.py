@@ -178,3 +178,8 @@ def test_workers_give_the_same_numbers():
     cells = until(triangle(GROWING, seed=17), 69)
     here, there = (sb.nowcast(cells, past_weeks=1, workers=count) for count in (1, 2))
     pd.testing.assert_frame_equal(here.table, there.table, check_exact=True)
+
+
+def test_an_outbreak_that_has_ended_stays_ended():
+    row = latest(until(triangle(np.append(np.full(30, 50.0), np.zeros(30)), seed=1), 59))
+    assert row["q50"] == 0 and row["mean"] < 1
