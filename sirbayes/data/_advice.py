@@ -36,7 +36,7 @@ def speaking_flags() -> Iterator[None]:
 
 
 def warn(message: str) -> None:
-    warnings.warn(_with_keywords(message), SirbayesWarning, stacklevel=3)
+    warnings.warn(with_keywords(message), SirbayesWarning, stacklevel=3)
 
 
 def advised(
@@ -52,7 +52,7 @@ def advised(
     parts = [str(error), *(f"Also: {further}" for further in search.questions)]
     if not search.accepted and search.dead_end:
         parts.append(f"Also: {search.dead_end}")
-    text = _with_keywords("\n".join(parts))
+    text = with_keywords("\n".join(parts))
     if lines := list(dict.fromkeys(_written(answers, given) for answers in search.accepted)):
         text += "\nAdd the line that is right for your data:" if len(lines) > 1 else "\nAdd:"
         text += "".join(f"\n  {line}" for line in lines)
@@ -141,7 +141,7 @@ def _as_python(option: str, value: object) -> str:
     return repr(value[0] if isinstance(value, list) and len(value) == 1 else value)
 
 
-def _with_keywords(message: str) -> str:
+def with_keywords(message: str) -> str:
     flags = dict.fromkeys(re.findall(r"(?<![\w'-])--[a-z]+(?:-[a-z]+)*", message))
     keywords = [f"{_OPTION_OF[flag]}=" for flag in flags if flag in _OPTION_OF]
     if _is_command.get() or not keywords:

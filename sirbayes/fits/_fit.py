@@ -163,6 +163,12 @@ class Fit:
 
         write_fit(self._posterior, path, compact)
 
+    def report(self, path: str | os.PathLike[str], lang: str = "en") -> None:
+        """Write the page that `sirbayes fit` writes, with a four-week forecast, to an HTML file."""
+        from sirbayes.report._fit_page import write_fit_page
+
+        write_fit_page(self, path, lang)
+
     def __str__(self) -> str:
         return _summary.describe(self.locality, self.summary())
 

@@ -1,14 +1,14 @@
 """`sirbayes.fit`: check the request, then infer."""
 
 import sys
-import warnings
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from sirbayes.data import Series, read
-from sirbayes.errors import ModelError, SirbayesWarning
+from sirbayes.data._advice import warn, with_keywords
+from sirbayes.errors import DataError, ModelError
 from sirbayes.fits._options import FitOptions
 from sirbayes.model._covariates import CovariatesLike
 from sirbayes.model._design import Design
@@ -77,11 +77,15 @@ def fit(
             model, data, settings=settings, covariates=covariates, disease=disease, beta=beta
         )
     else:
-        design = design_for(data, model, settings, covariates, beta, disease)
+        try:
+            design = design_for(data, model, settings, covariates, beta, disease)
+        except (DataError, ModelError) as error:
+            error.args = (with_keywords(str(error)) if isinstance(data, Series) else str(error),)
+            raise
     options = FitOptions.checked(design.spec, None, method, draws, seed)
     (result,) = options.fit([design], cores, progress, own_model)
     for message in result.warnings:
-        warnings.warn(message, SirbayesWarning, stacklevel=2)
+        warn(message)
     return result
 
 

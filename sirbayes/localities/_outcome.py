@@ -11,6 +11,7 @@ from sirbayes.storage._formats import csv_text, json_ready
 
 if TYPE_CHECKING:
     from sirbayes.fits import Fit
+    from sirbayes.forecasting import Outlook
 
 _DIGITS = {"single": 7, "several": 5, "large": 4}  # all well beyond the Monte Carlo error
 
@@ -38,6 +39,14 @@ def fit_file_name(locality: str) -> str:
     return f"fits/{file_stem(locality)}.nc"
 
 
+def weekly_forecast(outlook: "Outlook") -> dict[str, object]:
+    """Daily quantiles do not add up to a week's, and the report speaks of weeks."""
+    return {
+        str(name): json_ready(weeks[["date", "q05", "q50", "q95"]].to_dict("records"))
+        for name, weeks in outlook.bands("weekly").groupby("variable")
+    }
+
+
 def outcome_of(fit: "Fit", request: Request) -> Outcome:
     from sirbayes.fits._file import fit_bytes
 
@@ -57,9 +66,5 @@ def outcome_of(fit: "Fit", request: Request) -> Outcome:
         text = csv_text(table.reindex(columns=request.tables[name]), header=False, digits=digits)
         rows[name] = stored_lines(text, request.compress)
     summary = fit.summary() | {"file": fit_file_name(fit.locality)}
-    # Daily quantiles do not add up to a week's, and the report speaks of weeks.
-    summary["weekly_forecast"] = {
-        name: json_ready(weeks[["date", "q05", "q50", "q95"]].to_dict("records"))
-        for name, weeks in outlook.bands("weekly").groupby("variable")
-    }
+    summary["weekly_forecast"] = weekly_forecast(outlook)
     return Outcome(summary, rows, bytes(fit_bytes(fit._posterior, request.size != "single")))

@@ -93,6 +93,8 @@ class Epidemic(Section):
                 raise ValueError("the part for deaths must be `Deaths`, or a subclass of it.")
             elif name not in MAIN_SIGNALS:
                 signals[name] = _at_pace_of(signals["cases"], name, part)
+            elif part.ascertainment is None:  # a user's own part, in place of one of ours
+                signals[name] = part.model_copy(update={"ascertainment": 1.0})
         object.__setattr__(self, "signals", signals)
         return self
 

@@ -88,7 +88,8 @@ def test_own_beta_is_recovered_and_continued_without_its_code(truth, data, plain
     code = "import sys, sirbayes; print(sirbayes.load(sys.argv[1]).forecast()['q50'].sum())"
     other = subprocess.run([sys.executable, "-c", code, tmp_path / "fit.nc"], capture_output=True)
     assert float(other.stdout) == fit.forecast()["q50"].sum()
-    assert "Rt" in fit._repr_html_()
+    fit.report(tmp_path / "wave.html")
+    assert "Forecast" in (tmp_path / "wave.html").read_text()
     assert len(sb.compare({"wave": fit, "walk": plain}).table) == 2
 
 
@@ -189,3 +190,10 @@ def test_arviz_has_all_that_its_predictive_checks_need(plain):
     assert len(pit) == 90 and 0.3 < np.mean((pit > 0.25) & (pit < 0.75)) < 0.7
     first_r = trace["prior"]["log_beta"].values[0, :, 0] + np.log(7)
     assert (first_r.mean(), first_r.std()) == pytest.approx((np.log(1.5), 0.7), abs=0.1)
+
+
+def test_in_python_the_advice_names_keywords(truth):
+    with pytest.warns(sb.SirbayesWarning, match="population="):
+        sb.fit(sb.read(truth.table[["date", "new_cases"]]), **QUICK)
+    with pytest.raises(sb.DataError, match="start="):
+        sb.fit(sb.read(truth.table[:6]))
