@@ -36,6 +36,21 @@ class Preview:
     error: str = ""
     unsettled: tuple[Choice, ...] = ()
 
+    @property
+    def defaults(self) -> dict[str, str]:
+        """What each of the form's fields means if it is left blank."""
+        if self.series is None:
+            return {}
+        people = self.series.population
+        found = {
+            "population": f"{people:,.0f}" if people else "",
+            "start": str(self.series.start),
+            "end": str(self.series.end),
+        }
+        if len(self.places) > 1 and not self.place:
+            return {name: "each place's own" for name, value in found.items() if value}
+        return found
+
 
 class Previewer:
     """Reads as the command line does, by `reader`, a command that returns every locality."""

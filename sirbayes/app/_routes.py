@@ -142,16 +142,10 @@ def reading(key: str) -> dict[str, object]:
         "questions": list(flags.questions(upload.questions, preview.unsettled, values)),
         "others": list(flags.others(upload.questions, preview.headers, values)),
     }
-    series = preview.series
-    defaults = series and {
-        "population": f"{series.population:,.0f}" if series.population else "",
-        "start": str(series.start),
-        "end": str(series.end),
-    }
     return {
         "reading": render_template("reading.html", **shown),
         "place": render_template("place.html", **shown) if preview.places else None,
-        "defaults": defaults or {},
+        "defaults": preview.defaults,
     }
 
 
