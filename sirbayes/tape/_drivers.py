@@ -123,6 +123,7 @@ def _drivers() -> Exports:
     longs, singles = Pointer(np.int64), Array(np.float32, 2)
     return {
         "each_float": Callback(_floats.each_float, (*[int] * 7, DOUBLES, DOUBLES, int)),
+        "one_float": Callback(_floats.one_float, (*[int] * 4, DOUBLES)),
         "density": Callback(_density, (longs, int, longs, DOUBLES, DOUBLES, int)),
         "evaluate": EntryPoint(_evaluate, (INTEGERS, INTEGERS, MATRIX, VECTOR, MATRIX)),
         "each": EntryPoint(_each, (INTEGERS, VECTOR, MATRIX, Array(np.uint32), MATRIX, singles)),

@@ -54,6 +54,9 @@ class Expression:
     nodes: list[Node] = field(default_factory=list)
     names: dict[str, int] = field(default_factory=dict)
 
+    def __getstate__(self) -> dict[str, object]:
+        return {"nodes": [node._replace(origin=None) for node in self.nodes], "names": self.names}
+
     def needed(
         self, wanted: Iterable[int], given: Iterable[int], aliases: Mapping[int, int] = {}
     ) -> list[int]:

@@ -11,59 +11,69 @@ from sirbayes.tape._maths import exp, expm1, fast_log, log, log1p, log_gamma_and
 
 
 @inner
-def _function(op: int, n: int, out: int, a: int, b: int, v: Floats) -> None:
-    slope = out + n
+def _value_and_slope(op: int, x: float, power: float) -> tuple[float, float]:
     if op == ins.RECIPROCAL:
-        for i in range(n):
-            y = 1.0 / v[a + i]
-            v[out + i], v[slope + i] = y, -y * y
+        return 1.0 / x, -1.0 / (x * x)
+    if op == ins.EXP:
+        return exp(x), exp(x)
+    if op == ins.EXPM1:
+        return expm1(x), expm1(x) + 1.0
+    if op == ins.LOG:
+        return log(x), 1.0 / x
+    if op == ins.LOG1P:
+        return log1p(x), 1.0 / (1.0 + x)
+    if op == ins.SIGMOID:
+        small = exp(-abs(x))
+        large = 1.0 / (1.0 + small)
+        return (large if x > 0 else small * large), small * large * large
+    if op == ins.SOFTPLUS:
+        small = exp(-abs(x))
+        return (x if x > 0 else 0.0) + log1p(small), (1.0 if x > 0 else small) / (1.0 + small)
+    if op == ins.LOG_GAMMA:
+        y, digamma = log_gamma_and_digamma(x)
+        return (y if x > 0 else math.inf), digamma
+    if op == ins.SQRT:
+        return math.sqrt(x), 0.5 / math.sqrt(x)
+    if op == ins.POWER:
+        return x**power, power * x ** (power - 1.0)
+    if op == ins.SINE:
+        return math.sin(x), math.cos(x)
+    if op == ins.ARCTANGENT:
+        return math.atan(x), 1.0 / (1.0 + x * x)
+    return math.erfc(x), -2 / math.sqrt(math.pi) * math.exp(-x * x)
+
+
+@inner
+def _run(op: int, n: int, out: int, a: int, power: float, v: Floats) -> None:
+    for i in range(n):
+        v[out + i], v[out + n + i] = _value_and_slope(op, v[a + i], power)
+
+
+@inner
+def _function(op: int, n: int, out: int, a: int, b: int, v: Floats) -> None:
+    """A loop is vectorised only if its function is a constant, so the common ones are named."""
+    if op == ins.RECIPROCAL:
+        _run(np.int64(ins.RECIPROCAL), n, out, a, 0.0, v)
     elif op == ins.EXP:
-        for i in range(n):
-            y = exp(v[a + i])
-            v[out + i], v[slope + i] = y, y
+        _run(np.int64(ins.EXP), n, out, a, 0.0, v)
     elif op == ins.EXPM1:
-        for i in range(n):
-            y = expm1(v[a + i])
-            v[out + i], v[slope + i] = y, y + 1.0
+        _run(np.int64(ins.EXPM1), n, out, a, 0.0, v)
     elif op == ins.LOG:
-        for i in range(n):
-            x = v[a + i]
-            v[out + i], v[slope + i] = log(x), 1.0 / x
+        _run(np.int64(ins.LOG), n, out, a, 0.0, v)
     elif op == ins.LOG1P:
-        for i in range(n):
-            x = v[a + i]
-            v[out + i], v[slope + i] = log1p(x), 1.0 / (1.0 + x)
+        _run(np.int64(ins.LOG1P), n, out, a, 0.0, v)
     elif op == ins.SIGMOID:
-        for i in range(n):
-            x = v[a + i]
-            small = exp(-abs(x))
-            large = 1.0 / (1.0 + small)
-            v[out + i], v[slope + i] = (large if x > 0 else small * large), small * large * large
+        _run(np.int64(ins.SIGMOID), n, out, a, 0.0, v)
     elif op == ins.SOFTPLUS:
-        for i in range(n):
-            x = v[a + i]
-            small = exp(-abs(x))
-            v[out + i] = (x if x > 0 else 0.0) + log1p(small)
-            v[slope + i] = (1.0 if x > 0 else small) / (1.0 + small)
-    elif op == ins.LOG_GAMMA:
-        for i in range(n):
-            x = v[a + i]
-            y, digamma = log_gamma_and_digamma(x)
-            v[out + i], v[slope + i] = (y if x > 0 else math.inf), digamma
+        _run(np.int64(ins.SOFTPLUS), n, out, a, 0.0, v)
     else:
-        for i in range(n):
-            x = v[a + i]
-            if op == ins.SQRT:
-                y = math.sqrt(x)
-                v[out + i], v[slope + i] = y, 0.5 / y
-            elif op == ins.POWER:
-                v[out + i], v[slope + i] = x ** v[b], v[b] * x ** (v[b] - 1.0)
-            elif op == ins.SINE:
-                v[out + i], v[slope + i] = math.sin(x), math.cos(x)
-            elif op == ins.ARCTANGENT:
-                v[out + i], v[slope + i] = math.atan(x), 1.0 / (1.0 + x * x)
-            else:
-                v[out + i], v[slope + i] = math.erfc(x), -2 / math.sqrt(math.pi) * math.exp(-x * x)
+        _run(op, n, out, a, v[b], v)
+
+
+@inner
+def _holds(op: int, x: float, y: float) -> float:
+    holds = ((x > y) & (op != ins.EQUAL)) | ((x == y) & (op != ins.GREATER))
+    return np.floor(x) if op == ins.FLOOR else 1.0 * holds
 
 
 @inner
@@ -112,7 +122,14 @@ def each_float(
         _negative_binomial(n, out, a, b, c, v, lanes)
     else:
         for i in range(n):
-            x, y = v[a + i], v[b + i]
-            holds = ((x > y) & (op != ins.EQUAL)) | ((x == y) & (op != ins.GREATER))
-            v[out + i] = np.floor(x) if op == ins.FLOOR else 1.0 * holds
+            v[out + i] = _holds(op, v[a + i], v[b + i])
+    return 0.0
+
+
+def one_float(op: int, out: int, a: int, b: int, v: Floats) -> float:
+    """A function or a comparison of one slot in one lane. `each_float` takes longer to start."""
+    if op >= ins.FIRST_WITH_DERIVATIVE:
+        v[out], v[out + 1] = _value_and_slope(op, v[a], v[b])
+    else:
+        v[out] = _holds(op, v[a], v[b])
     return 0.0

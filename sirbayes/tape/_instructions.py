@@ -52,8 +52,8 @@ OP, N, OUT, A, B, C, TABLE, P, Q, WIDTH = range(10)
 ) = range(33)
 FIRST_OF_FLOATS, FIRST_WITH_DERIVATIVE = SELECT, RECIPROCAL
 
-# A tape's links begin with the address of `_each_float`, and the number of lanes.
-EACH_FLOAT, N_LANES, FIRST_LINK = range(3)
+# A tape's links begin with the addresses of `each_float` and `one_float`, and its lanes.
+EACH_FLOAT, ONE_FLOAT, N_LANES, FIRST_LINK = range(4)
 
 # A unit is one tape as a density runs it: a row of `UNIT_WIDTH` addresses and sizes. Its three
 # outputs are the density's terms, a Jacobian and a correction; the last rows compute the third.

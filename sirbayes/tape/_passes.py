@@ -5,7 +5,16 @@ from functools import cache
 import numpy as np
 
 from sirbayes._native.library import Library
-from sirbayes._native.source import Callback, Exports, Pointer, call, floats, inner, pulled
+from sirbayes._native.source import (
+    Callback,
+    Exports,
+    Pointer,
+    call,
+    floats,
+    inner,
+    pointer_to,
+    pulled,
+)
 from sirbayes.tape import _instructions as ins
 from sirbayes.tape._instructions import Floats, Integers
 
@@ -14,11 +23,11 @@ from sirbayes.tape._instructions import Floats, Integers
 def _convolve(
     v: Floats, weights: int, lags: int, at: int, way: int, w: Floats, out: int, n: int
 ) -> None:
-    """Add Σ v[weights + d] × w[at + t + way × d] to w[out + t]. `lags` is a multiple of four."""
+    """Add Σ v[weights + way × d] × w[at + t + d] to w[out + t]. `lags` is a multiple of 4."""
     for d in range(0, lags, 4):  # four lags a pass, since storing is the slow part
-        w0, w1, w2, w3 = v[weights + d], v[weights + d + 1], v[weights + d + 2], v[weights + d + 3]
-        i = at + way * d
-        j, k, m = i + way, i + 2 * way, i + 3 * way
+        first = weights + way * d
+        w0, w1, w2, w3 = v[first], v[first + way], v[first + 2 * way], v[first + 3 * way]
+        i, j, k, m = at + d, at + d + 1, at + d + 2, at + d + 3
         for t in range(n):
             w[out + t] += w0 * w[i + t] + w1 * w[j + t] + w2 * w[k + t] + w3 * w[m + t]
 
@@ -51,6 +60,12 @@ def _total(x: Floats, a: int, n: int) -> float:
     return total
 
 
+@inner
+def _is_set(at: int, integers: Integers, slot: int) -> bool:
+    """Whether a single lane's float is not zero, by its bits: lanes have no comparisons."""
+    return pointer_to(at, integers)[slot] << 1 != 0
+
+
 def _forward(
     code: Integers, rows: int, table: Integers, links: Integers, v: Floats, at: int
 ) -> float:
@@ -67,6 +82,10 @@ def _forward(
                 if (op == ins.MULTIPLY) | (op == ins.SCALE)
                 else (x - y if op == ins.SUBTRACT else x + y)
             )
+        elif n * lanes == 1 and op >= ins.GREATER:
+            call(links[ins.ONE_FLOAT], (op, out, a, b, at))
+        elif n * lanes == 1 and op == ins.SELECT:
+            v[out] = v[a if _is_set(at, links, c) else b]
         elif op >= ins.FIRST_OF_FLOATS:
             call(links[ins.EACH_FLOAT], (op, n, out, a, b, c, lanes, at, at, 0))
         elif op == ins.GATHER:
@@ -116,7 +135,7 @@ def _forward(
         elif op == ins.CONVOLVE:
             for i in range(n):
                 v[out + i] = 0.0
-            _convolve(v, b, p, a, -1, v, out, n)
+            _convolve(v, b + p - 1, p, a - p + 1, -1, v, out, n)
         elif op == ins.INTEGRATE:
             n_states, size = links[p + 2], 8 * lanes
             for i in range(n_states):
@@ -160,7 +179,12 @@ def _backward(
                 _add_products(bar, a, out, v, out + n, n)
         elif op == ins.GATHER:
             first = np.int64(code[row + ins.TABLE])
-            for i in range(n):
+            quarter = n >> 2  # neighbours often add to one slot, and would wait for each other
+            for i in range(quarter):
+                for k in range(4):
+                    j = i + k * quarter
+                    bar[table[first + j]] += bar[out + j]
+            for i in range(4 * quarter, n):
                 bar[table[first + i]] += bar[out + i]
         elif op == ins.SUM_GATHERED:
             first = np.int64(code[row + ins.TABLE])
@@ -199,6 +223,8 @@ def _backward(
                 for i in range(n):
                     total += pulled(bar[out + i], v[a + i])
                 bar[b] += total
+        elif n * lanes == 1 and op == ins.SELECT:
+            bar[a if _is_set(at, links, c) else b] += bar[out]
         elif op == ins.SELECT:
             call(links[ins.EACH_FLOAT], (op, n, out, a, b, c, lanes, at, bar_at, 1))
         elif op == ins.MATRIX_PRODUCT:

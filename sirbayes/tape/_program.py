@@ -36,7 +36,8 @@ class Program:
 
     def links(self, lanes: int) -> np.ndarray:
         words = (word for linker in self._linkers for word in linker(lanes))
-        return np.array([DRIVERS["each_float"].address, lanes, *words], np.int64)
+        functions = (DRIVERS[name].address for name in ("each_float", "one_float"))
+        return np.array([*functions, lanes, *words], np.int64)
 
     def each(
         self, inputs: np.ndarray, which: slice = slice(None), precise: int | None = None

@@ -1,5 +1,6 @@
 """Users' own terms, transmission and parts give a whole fit, which outlives their code."""
 
+import pickle
 import re
 import subprocess
 import sys
@@ -60,6 +61,8 @@ def test_the_built_model_fits_as_the_built_in_one(data, plain):
     again = sb.fit(data, sb.build_model(data, "sir"), **QUICK)
     for table in (sb.Fit.rt, sb.Fit.forecast):
         np.testing.assert_allclose(table(again)["q50"], table(plain)["q50"], rtol=0.01)
+    for fit in (plain, again):
+        assert pickle.loads(pickle.dumps(fit)).forecast().equals(fit.forecast())
 
 
 def test_an_added_observation_updates_rt_by_bayes_rule(data, plain, tmp_path):

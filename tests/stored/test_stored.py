@@ -42,3 +42,19 @@ def test_a_stored_model_keeps_every_value(folder):
     assert holds(load_spec(folder / "model.toml").to_dict(), written)
     recorded = json.loads((folder / "run" / "summary.json").read_text())["spec"]
     assert holds(load_spec(recorded).to_dict(), recorded)
+
+
+FITS = sorted(Path(__file__).parent.glob("fits-format-*/*.nc"))
+
+
+@pytest.mark.parametrize("file", FITS, ids=lambda file: f"{file.parent.name}/{file.stem}")
+def test_each_kind_of_stored_fit_opens_with_the_same_numbers(file):
+    expected = pd.read_csv(file.parent / "expected.csv", parse_dates=["date"])
+    expected = expected[expected["file"] == file.name].set_index(["variable", "date"])
+    fit, bands = sb.load(file), ["mean", "q05", "q50", "q95"]
+    found = fit.estimates().set_index(["variable", "date"])
+    # Forecasts are made by the current forecaster, so only the fitted days must stay the same.
+    past = expected[expected.index.isin(found.index)]
+    assert set(past.index.unique("variable")) == set(fit.variables)
+    np.testing.assert_allclose(found.loc[past.index, bands], past[bands], rtol=1e-4)
+    assert np.isfinite(fit.forecast(7)["q50"]).all() and str(fit)
