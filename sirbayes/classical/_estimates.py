@@ -26,6 +26,7 @@ def classical_estimates(
 ) -> pd.DataFrame:
     """Return four classical estimates of Rt from the cases, all on one infectious period.
 
+    Without cases, another count stands in for them, such as admissions, but not deaths.
     They are dated by report and smoothed over a week, so they lag an Rt that is dated by
     infection. Whatever the data cannot support is left out, without a warning.
 
@@ -51,9 +52,14 @@ def classical_estimates(
         )
     date = np.empty(0, "datetime64[D]")
     found: dict[tuple[str, str], np.ndarray] = {}
-    if series.cases is not None:
-        daily = as_daily(series.cases)
-        people = series.population or UNLIMITED_POPULATION
+    others_counted = (
+        counts
+        for name, counts in series.signals.items()
+        if counts.kind == "count" and name != "imported"
+    )
+    if counted := series.cases or next(others_counted, None):
+        daily = as_daily(counted)
+        people = (series.population if series.cases else None) or UNLIMITED_POPULATION
         no_deaths = np.zeros(len(daily.date))  # they change κ only through births
         outbreak = Outbreak(daily, 0, no_deaths, people, infectious_period, birth_rate, death_rate)
         with np.errstate(all="ignore"):

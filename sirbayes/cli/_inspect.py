@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from sirbayes._bundled_files import bundled_diseases
 from sirbayes.cli._console import EXIT_UNRELIABLE, print_file, say, tell
 from sirbayes.cli._data_options import DataArguments, data_options
 from sirbayes.errors import DataError
@@ -20,7 +21,13 @@ _LOCALITIES_PER_WRITE = 100
 @click.command("inspect", short_help="Show how a file is understood, and its problems.")
 @data_options
 @click.option("--csv", "as_csv", is_flag=True, help="Print the counts as reported, as tidy CSV.")
-def command(data: DataArguments, as_csv: bool) -> None:
+@click.option(
+    "--disease",
+    type=click.Choice(list(bundled_diseases()), case_sensitive=False),
+    metavar="NAME",
+    help="Show the problems as a fit of this disease sees them: a fast one may have sharp peaks.",
+)
+def command(data: DataArguments, as_csv: bool, disease: str | None) -> None:
     """Show what was understood of DATA and why, its localities, and its problems.
 
     DATA is one or more files or http(s) URLs, or - for standard input. The flags from
@@ -40,10 +47,20 @@ def command(data: DataArguments, as_csv: bool) -> None:
     if as_csv:
         _print_csv(found)
     else:
-        for line in describe(found):
+        for line in describe(found, _generation_days(disease)):
             say(line)
     if found.failed:
         click.get_current_context().exit(EXIT_UNRELIABLE)
+
+
+def _generation_days(disease: str | None) -> float:
+    from sirbayes.data._repair import USUAL_GENERATION_DAYS
+
+    if disease is None:
+        return USUAL_GENERATION_DAYS
+    from sirbayes.model._spec import load_spec
+
+    return load_spec(disease=disease).dynamics.generation_days
 
 
 def _require_a_usable_locality(found: "Localities") -> None:

@@ -23,7 +23,7 @@ _DETAILED_LOCALITIES = 3
 _PROBLEMS_OF_A_KIND = 5
 
 
-def describe(found: Localities) -> Iterator[str]:
+def describe(found: Localities, generation_days: float) -> Iterator[str]:
     for dataset in found.datasets:
         yield from _reading(dataset)
         yield ""
@@ -36,7 +36,7 @@ def describe(found: Localities) -> Iterator[str]:
             shown.append(found[name])
         except DataError as error:
             unusable.append(f"  {name} cannot be used: {error}")
-    problems = [_problems(series) for series in shown]
+    problems = [_problems(series, generation_days) for series in shown]
     yield from _overview(shown, problems)
     yield from unusable
     if rest := names[_LOCALITIES_SHOWN:]:
@@ -105,7 +105,7 @@ def _unused(dataset: Dataset) -> dict[str, list[str]]:
     return found
 
 
-def _problems(series: Series) -> list[tuple[str, str]]:
+def _problems(series: Series, generation_days: float) -> list[tuple[str, str]]:
     """Return the kind and the description of each problem, as a fit would list them."""
     problems: list[tuple[str, str]] = []
     for name, counts in series.counts.items():
@@ -113,7 +113,7 @@ def _problems(series: Series) -> list[tuple[str, str]]:
             name == "active"
         ):
             continue
-        problems += [(note.kind, note.text) for note in repair(counts, name)[1]]
+        problems += [(note.kind, note.text) for note in repair(counts, name, generation_days)[1]]
         problems += [("gap", text) for text in _covered_gaps(name, counts)]
     return problems
 

@@ -11,9 +11,11 @@ from sirbayes.data._reports import NEIGHBOURS, DataNote, Reports
 from sirbayes.data._series import Counts
 from sirbayes.data._silences import settle_outages, settle_weekly_batches, settle_zero_runs
 
+USUAL_GENERATION_DAYS = 7.0  # that of the default model
+
 
 def repair(
-    counts: Counts, name: str, generation_days: float = 7.0
+    counts: Counts, name: str, generation_days: float = USUAL_GENERATION_DAYS
 ) -> tuple[Counts, list[DataNote]]:
     """Return the reports fit to compare with a model of new `name`, and a note on each change.
 

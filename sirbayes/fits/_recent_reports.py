@@ -53,7 +53,9 @@ def _dip(design: Design) -> Iterator[Caution]:
     )
     if reports.kind != "count" or is_allowed_for or "recent-dip" in dict(design.cautions):
         return
-    if looks_incomplete(reports, design.spec.dynamics.infectious_days):
+    # Repairs keep closing zeros only where counts have dwindled to them.
+    has_ended = design.observation(stream).repair and not reports.value[-3:].any()
+    if not has_ended and looks_incomplete(reports, design.spec.dynamics.infectious_days):
         text = (
             f"The latest {stream} fall far below their trend, as counts do when reports are late. "
             "If so, the latest Rt and the forecast are too low. Supply report dates or earlier "

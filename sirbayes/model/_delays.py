@@ -28,6 +28,13 @@ class Delay(Section):
     mean: Days
     sd: Days = 0.0
 
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_number(cls, given: object) -> object:
+        if isinstance(given, int | float) and not isinstance(given, bool):
+            raise ValueError(f"give a mean and an sd in days, such as {{mean={given}, sd=2}}.")
+        return given
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.mean != 0 and centre(self.sd) < 0.1:

@@ -37,6 +37,11 @@ def fitted_reports(
     spec, chosen = _chosen(series, spec, cautions)
     for name, counts in chosen.items():
         part = spec.signals[name]
+        if part.kind == "share" and np.median(counts.value) > 1:
+            raise ModelError(
+                f"{spec.key_of(name, 'kind')} is 'share', but the {name} of {series.locality!r} "
+                f"reach {counts.value.max():,g}. Give shares from 0 to 1, or choose another kind."
+            )
         counts = replace(counts, kind=part.kind)
         if late := learned_completeness(series, name, part, cautions):
             completeness[name] = late

@@ -113,13 +113,22 @@ def _at_its_pace(spec: Epidemic, reports: dict[str, Counts], days: int) -> Epide
     walk = spec.transmission
     if not isinstance(walk, RandomWalk) or "step_days" in walk.model_fields_set:
         return spec
-    apart = np.median(np.diff(reports[spec.leading(reports)].date) // DAY) if days > 1 else 1
-    step = max(round(spec.dynamics.generation_days), 2, math.ceil(days / _QUICK_KNOTS), int(apart))
+    leader = reports[spec.leading(reports)]
+    apart = np.median(np.diff(leader.date) // DAY) if len(leader.date) > 1 else 1
+    pace = min(spec.dynamics.generation_days, 3 if _came_and_went(leader) else math.inf)
+    step = max(round(pace), 2, math.ceil(days / _QUICK_KNOTS), int(apart))
     if spec.dynamics.generation_days >= _SLOW_GENERATION and days > _LONG_SERIES:
         step = 14
     elif step > 4:
         return spec
     return spec.model_copy(update={"transmission": walk.model_copy(update={"step_days": step})})
+
+
+def _came_and_went(reports: Counts) -> bool:
+    """Whether an outbreak rose and fell within three weeks, which weekly steps cannot follow."""
+    share = np.cumsum(reports.value) / max(reports.value.sum(), 1e-30)
+    first, last = reports.date[np.searchsorted(share, [0.05, 0.95]).clip(max=len(share) - 1)]
+    return bool(last - first < 21 * DAY and reports.date[-1] - last >= 7 * DAY)
 
 
 def _least_fatality(
@@ -178,12 +187,12 @@ def _lead_in(spec: Epidemic, reports: dict[str, Counts]) -> int:
 def _seeding_days(design: Design) -> int:
     """The lead-in of a new outbreak.
 
-    One that begins abruptly after days of zeros was seeded then. A walk can bend to that, but a
+    One that begins abruptly after zeros was seeded then. A walk can bend to that, but a
     constant beta would take the abrupt start for fast growth.
     """
     reports, delay = design.reports[design.leading_signal], design.spec.signals["cases"].delay
     zeros = int(reports.days[: np.argmax(reports.value > 0)].sum())
-    if design.walks or design.leading_signal != "cases" or zeros < 2:
+    if design.walks or design.leading_signal != "cases" or not zeros:
         return design.lead_in // 2
     return int(np.clip(centre(delay.mean) - centre(delay.sd) - zeros, 0, design.lead_in // 2))
 
@@ -210,7 +219,9 @@ def _without_past_truncation(
 def _weekday_knots(part: Observation, counts: Counts, start: np.datetime64) -> int:
     short = counts.days < 7
     total = counts.value[short].sum() if part.kind in ("count", "occupancy") else math.inf
-    if not part.weekday or short.sum() < 14 or total < 50:
+    # In an outbreak of a few days, weekdays cannot be told from the shape of its peak.
+    is_brief = np.count_nonzero(counts.value >= min(counts.value.max() / 20, 10)) < 14
+    if not part.weekday or short.sum() < 14 or total < 50 or is_brief:
         return 0
     span = int((counts.date[short][-1] - start).astype(int))
     if part.weekday_drift == 0 or span < 1.5 * WEEKDAY_KNOT_DAYS or total < 1000:

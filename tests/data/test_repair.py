@@ -164,3 +164,33 @@ def test_every_repaired_report_is_a_true_sum_and_every_change_is_noted(values):
         stop = int((date - START) / DAY) + 1
         assert 0 <= value == sum(values[stop - days : stop])
     assert bool(notes) == (np.count_nonzero(counts.days) < len(values))
+
+
+FAST_OUTBREAK = [0, 1, 3, 3, 37, 80, 225, 331, 231, 123, 51, 21, 16, 5, 5, 4, 0, 1, 1, 0, 0]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [FAST_OUTBREAK, FAST_OUTBREAK + [0] * 40, np.round(2.3 ** np.arange(14))],
+    ids=["peak", "closing zeros", "still climbing"],
+)
+def test_a_fast_outbreak_is_kept_whole(values):
+    assert repaired(np.array(values, float))[1] == []
+
+
+def test_a_backlog_over_two_days_is_no_peak():
+    values = steady()
+    values[30:32] = 1500, 1400
+    assert actions(repaired(values)[1]) == [("dump", "left-out", 30), ("dump", "left-out", 31)]
+
+
+@pytest.mark.parametrize("week", [[200] * 7, [60, 50, 40, 30, 12, 4, 2]])
+def test_zeros_after_steady_weeks_are_missing_even_after_a_quiet_weekend(week):
+    counts, _ = repaired(np.concatenate([np.tile(week, 6), np.zeros(20)]))
+    assert len(counts.value) == 42
+
+
+def test_a_sharp_weekly_peak_is_real_only_for_a_fast_disease():
+    values = [2, 3, 8, 50, 330, 2000, 340, 60, 9, 3, 2]
+    weekly = Counts(START + 7 * np.arange(11) * DAY, np.full(11, 7), values)
+    assert [len(repair(weekly, "cases", days)[1]) for days in (3, 14)] == [0, 1]
