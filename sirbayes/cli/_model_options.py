@@ -21,6 +21,7 @@ class ModelArguments:
     disease: str | None = None
     settings: tuple[str, ...] = ()
     covariates: str | None = None
+    contacts: str | None = None
     method: Literal["nuts", "laplace"] = "nuts"
     draws: int | None = None
     seed: int | None = None
@@ -28,9 +29,10 @@ class ModelArguments:
     def options(self) -> "FitOptions":
         from sirbayes.fits._options import FitOptions
         from sirbayes.model._covariates import read_covariates
-        from sirbayes.model._spec import load_spec, parse_setting
+        from sirbayes.model._spec import load_spec, parse_setting, with_contacts
 
-        spec = load_spec(self.model, dict(map(parse_setting, self.settings)), self.disease)
+        settings = with_contacts(dict(map(parse_setting, self.settings)), self.contacts)
+        spec = load_spec(self.model, settings, self.disease)
         covariates = None if self.covariates is None else read_covariates(self.covariates)
         return FitOptions.checked(spec, covariates, self.method, self.draws or 1000, self.seed)
 
@@ -62,6 +64,11 @@ def model_options(method: str = "nuts") -> Callable[[Callable[..., Any]], Callab
             "--covariates",
             metavar="FILE",
             help="A CSV of dates and of numbers that may move transmission, such as mobility.",
+        ),
+        click.option(
+            "--contacts",
+            metavar="FILE",
+            help="With --by: a CSV of the daily contacts between groups.",
         ),
         click.option(
             "--method",

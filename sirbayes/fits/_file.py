@@ -22,6 +22,7 @@ from sirbayes.inference._posterior import Posterior
 from sirbayes.model._design import Design
 from sirbayes.model._guide import Guide
 from sirbayes.model._spec import parts_of
+from sirbayes.model._strata import Strata
 from sirbayes.storage._formats import json_ready
 from sirbayes.storage._netcdf import netcdf_bytes, seal_is_broken
 from sirbayes.storage._output import atomic_file
@@ -81,6 +82,7 @@ def _description(posterior: Posterior) -> dict[str, Any]:
             for key in ("start", "end", "separate_totals", "covariates", "trend", "cautions")
         },
         "chance_sd": design.chance_sd,
+        "strata": design.strata and design.strata.to_json(),
         "pool_steps": design.pool_steps,
         "guide": posterior.guide and asdict(posterior.guide),
         "completeness": {name: asdict(late) for name, late in design.completeness.items()},
@@ -179,6 +181,7 @@ def _from_tree(tree: "xr.DataTree") -> Posterior:
         covariates={name: np.array(values) for name, values in stored["covariates"].items()},
         trend=stored["trend"] and np.array(stored["trend"]),
         chance_sd=stored["chance_sd"] and np.array(stored["chance_sd"]),
+        strata=stored.get("strata") and Strata.from_json(stored["strata"]),
         notes=tuple(DataNote(**n | {"date": np.datetime64(n["date"])}) for n in stored["notes"]),
         cautions=tuple((kind, text) for kind, text in stored["cautions"]),
         completeness={

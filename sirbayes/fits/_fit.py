@@ -16,6 +16,7 @@ from sirbayes.fits._cautions import cautions
 from sirbayes.forecasting._outlook import Outlook
 from sirbayes.forecasting._scenario_file import ScenariosLike, load_scenarios
 from sirbayes.inference._bands import band_table
+from sirbayes.inference._by_group import fitted_by_group, group_labels, group_table, no_groups
 from sirbayes.inference._diagnostics import Diagnostics
 from sirbayes.inference._posterior import PREDICTING, Posterior, stream_of
 from sirbayes.model._priors import centre
@@ -107,6 +108,19 @@ class Fit:
         dates = self._design.dates
         named = {name: (dates, self.draws(name)) for name in variables or self.variables}
         return band_table(self.locality, named)
+
+    def estimates_by_group(self) -> pd.DataFrame:
+        """Return the table in `estimates_by_group.csv`: the columns of `estimates`, and `group`.
+
+        It has `rt`, `infections` and each signal that was given by group. A group's `rt` is the
+        number that one of its people infects, in all groups.
+        """
+        if group_labels(self._design):
+            return group_table(self._design, self._design.dates, fitted_by_group(self._posterior))
+        if not self.data.strata:
+            raise no_groups()
+        table = self.estimates("rt", "infections", *self._design.reports)
+        return table.assign(group=next(iter(self.data.strata)))
 
     def rt(self) -> pd.DataFrame:
         """Return daily bands of the effective reproduction number, dated by infection."""

@@ -10,11 +10,12 @@ from sirbayes.data import Series, read
 from sirbayes.data._advice import warn, with_keywords
 from sirbayes.errors import DataError, ModelError
 from sirbayes.fits._options import FitOptions
+from sirbayes.model._contacts import ContactsLike
 from sirbayes.model._covariates import CovariatesLike
 from sirbayes.model._design import Design
 from sirbayes.model._graph import scope_of
 from sirbayes.model._prepare import design_for
-from sirbayes.model._spec import ModelLike
+from sirbayes.model._spec import ModelLike, with_contacts
 
 if TYPE_CHECKING:
     from pymc import Model
@@ -29,6 +30,7 @@ def fit(
     settings: Mapping[str, object] | None = None,
     covariates: CovariatesLike | None = None,
     disease: str | None = None,
+    contacts: ContactsLike | None = None,
     beta: Callable[[np.ndarray], object] | None = None,
     method: Literal["nuts", "laplace"] = "nuts",
     draws: int = 1000,
@@ -51,6 +53,9 @@ def fit(
         A `date` column and columns of numbers that may move transmission.
     disease : str, optional
         A preset of a disease's timing, such as "influenza". `model` and `settings` overrule it.
+    contacts : path or DataFrame, optional
+        For data that were read with `by`: the daily contacts of one person in each group with each
+        group, as the columns `group, contact_group, contacts` or as a square table.
     beta : callable, optional
         Your own prior for transmission. It is called inside the PyMC model with every modelled
         date, lead-in included, and returns beta on those dates in 1/day, shape (day,). It is called
@@ -70,7 +75,7 @@ def fit(
     SirbayesWarning
         If the fit did not converge, or a result rests on less than it seems to.
     """
-    own_model = None
+    own_model, settings = None, with_contacts(settings, contacts)
     if "pymc" in sys.modules and isinstance(model, sys.modules["pymc"].Model):
         own_model = model
         design = _design_of(

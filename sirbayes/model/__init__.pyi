@@ -8,6 +8,8 @@ from ._flows import Flows as Flows
 from ._forcing import Forcing as Forcing
 from ._forcing import Seasonal as Seasonal
 from ._graph import build_model as build_model
+from ._groups import Groups as Groups
+from ._groups import Vaccination as Vaccination
 from ._observation import Observation as Observation
 from ._observation import Signal as Signal
 from ._op import integrate as integrate

@@ -15,6 +15,7 @@ from sirbayes.model._epidemic import Epidemic
 from sirbayes.model._knots import Knots
 from sirbayes.model._observation import Observation
 from sirbayes.model._rough import RoughEpidemic, rough_epidemic
+from sirbayes.model._strata import Strata
 
 UNLIMITED_POPULATION = 1e13  # stands in for an unknown one: large enough for no depletion
 
@@ -47,6 +48,7 @@ class Design:
     ascertainments: dict[str, float] = field(default_factory=dict)
     depletes: bool = True  # False if the infections that the signals imply cannot be trusted to
     completeness: dict[str, Completeness] = field(default_factory=dict)  # of signals that fill in
+    strata: Strata | None = None  # if there are groups, or vaccination
 
     @property
     def pooled(self) -> bool:

@@ -13,6 +13,7 @@ from sirbayes.model._compartments import Compartments
 from sirbayes.model._counts import Active, Cases, Deaths, Occupancy, Reported
 from sirbayes.model._delays import Delay
 from sirbayes.model._dynamics import Dynamics
+from sirbayes.model._groups import Groups, Vaccination
 from sirbayes.model._observation import Observation
 from sirbayes.model._piecewise import Constant, Piecewise
 from sirbayes.model._priors import Section, centre
@@ -71,6 +72,9 @@ class Epidemic(Section):
         Perhaps multiplied by `Seasonal()`.
     signals : dict of str to Observation
         By the name of the signal. One that is in the data but not here gets the part for its kind.
+    groups : Groups, optional
+        For data that were read with `by`.
+    vaccination : Vaccination, optional
     """
 
     description: str = ""
@@ -79,6 +83,8 @@ class Epidemic(Section):
     transmission: Transmission = RandomWalk()
     signals: dict[str, Observation] = {}  # noqa: RUF012 (pydantic copies it)
     forecast: Forecast = Forecast()
+    groups: Groups | None = None
+    vaccination: Vaccination | None = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -171,6 +177,8 @@ class Epidemic(Section):
             **main,
             **({"signals": others} if others else {}),
             "forecast": _keys(self.forecast),
+            **({"groups": _keys(self.groups)} if self.groups else {}),
+            **({"vaccination": _keys(self.vaccination)} if self.vaccination else {}),
         }
 
 

@@ -9,7 +9,9 @@ from sirbayes.data._series import Series
 from sirbayes.errors import ModelError
 from sirbayes.model._covariates import CovariatesLike
 from sirbayes.model._design import Design
+from sirbayes.model._group_signals import observe_groups
 from sirbayes.model._lazy import Tensor, pm, pt
+from sirbayes.model._mixing import Mixing
 from sirbayes.model._prepare import design_for
 from sirbayes.model._random_walk import RandomWalk
 from sirbayes.model._scope import Scope
@@ -101,7 +103,8 @@ def add_locality(scope: Scope) -> None:
     """Add one locality's variables to the current model."""
     spec = scope.spec
     fatality = scope.driver("fatality", spec.deaths.daily_fatality(scope))
-    process = spec.dynamics.build(scope, fatality)
+    has_strata = scope.choice(lambda d: d.strata is not None)
+    process = Mixing(scope, fatality) if has_strata else spec.dynamics.build(scope, fatality)
     leader = scope.choice(lambda d: d.leading_signal)
     spec.signals[leader].seen(scope, leader)  # transmission is sampled by way of it
     beta, realised = spec.transmission.build(scope, process)
@@ -123,7 +126,8 @@ def add_locality(scope: Scope) -> None:
     for name in ("beta", "rt", "infections"):
         pm.Deterministic(name, paths[name][lead_in:], dims=dims)
     for name in scope.choice(lambda d: tuple(d.reports)):
-        spec.signals[name].build(scope, name, paths)
+        seen = observe_groups(scope, name, paths) if has_strata else paths
+        spec.signals[name].build(scope, name, seen)
 
 
 def _at_noon(at_midnight: Tensor) -> Tensor:

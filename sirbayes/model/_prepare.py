@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,7 @@ from sirbayes.model._priors import centre
 from sirbayes.model._random_walk import RandomWalk, chance_sd
 from sirbayes.model._reporting import WEEKDAY_KNOT_DAYS
 from sirbayes.model._spec import ModelLike, load_spec
+from sirbayes.model._stratify import needs_strata, stratified
 from sirbayes.model._transmission import OwnBeta
 
 MOST_KNOTS = 1200
@@ -62,6 +64,8 @@ def prepare(
 
     Unless it is fitted `alone`, its steps must fall on the same days as other localities'.
     """
+    if needs_strata(series, spec):
+        return stratified(series, spec, partial(prepare, covariates=covariates), alone=alone)
     cautions: Cautions = {}
     completeness: dict[str, Completeness] = {}
     spec, reports, notes, start, end = fitted_reports(series, spec, cautions, completeness)

@@ -11,6 +11,7 @@ from sirbayes._bundled_files import bundled_diseases
 from sirbayes._text import did_you_mean
 from sirbayes.errors import ModelError
 from sirbayes.model._compartments import Compartments
+from sirbayes.model._contacts import ContactsLike, read_contacts
 from sirbayes.model._counts import Reported
 from sirbayes.model._dynamics import Dynamics
 from sirbayes.model._epidemic import (
@@ -22,6 +23,7 @@ from sirbayes.model._epidemic import (
     Forecast,
 )
 from sirbayes.model._flows import Flows
+from sirbayes.model._groups import Groups, Vaccination
 from sirbayes.model._priors import Section
 from sirbayes.model._random_walk import RandomWalk
 from sirbayes.model._renewal import Renewal
@@ -76,6 +78,15 @@ def load_spec(
     return parts_of(merged, place, own)
 
 
+def with_contacts(
+    settings: Mapping[str, object] | None, contacts: ContactsLike | None
+) -> Mapping[str, object] | None:
+    """A contact matrix becomes a part of the model, so that it is stored with it."""
+    if contacts is None:
+        return settings
+    return {**(settings or {}), "groups.contacts": read_contacts(contacts)}
+
+
 def parts_of(content: Table, place: str, own: Mapping[str, type[Section]] = {}) -> Epidemic:
     """Check a whole model file's content. `own` has users' classes for some of its tables."""
     content = dict(content)
@@ -120,6 +131,8 @@ def _schema(chosen: tuple[tuple[str, type[Section]], ...]) -> type[BaseModel]:
         disease=(str | None, None),
         signals=(signals, Field(default_factory=signals)),
         forecast=(Forecast, Forecast()),
+        groups=(Groups | None, None),
+        vaccination=(Vaccination | None, None),
         **tables,
     )
 
@@ -301,7 +314,10 @@ def _as_written(spec: Epidemic) -> tuple[Table, dict[str, type[Section]]]:
     signals = {name: given(part) for name, part in spec.signals.items()}
     for name in signals.keys() - MAIN_SIGNALS.keys():
         signals[name]["kind"] = spec.signals[name].kind  # type: ignore[index]
-    content = {key: given(getattr(spec, key)) for key in ("description", "dynamics", "forecast")}
+    content = {
+        key: given(getattr(spec, key))
+        for key in ("description", "dynamics", "forecast", "groups", "vaccination")
+    }
     content["transmission"] = {"kind": spec.transmission.kind, **given(spec.transmission)}  # type: ignore[dict-item]
     classes: dict[str, type[Section]] = {
         name if name in MAIN_SIGNALS else f"signals.{name}": type(part)
