@@ -13,6 +13,7 @@ from sirbayes.fits._doubts import DOUBTS, doubt
 from sirbayes.fits._own_model import STORED
 from sirbayes.fits._scale import outbreak_size, timing, uninformed
 from sirbayes.inference._bands import quantiles, summary_of
+from sirbayes.inference._by_group import group_labels
 from sirbayes.inference._posterior import PREDICTING, Posterior
 from sirbayes.model._design import Design
 from sirbayes.model._observation import is_censored
@@ -50,6 +51,7 @@ def summarise(posterior: Posterior, cautions: list[dict[str, str]]) -> dict[str,
                 name for name, reports in design.reports.items() if is_censored(reports).any()
             ],
             "late_reports": {name: _late(posterior, name) for name in design.completeness},
+            **({"groups": group_labels(design)} if group_labels(design) else {}),
             "timing": timing(design),
             "guide": posterior.guide and posterior.guide.summary(),
             "step_days": getattr(design.spec.transmission, "step_days", None),

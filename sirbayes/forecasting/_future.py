@@ -3,7 +3,7 @@
 The fitted graph itself is run, a day at a time, from the state in which each draw ends.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,9 +11,11 @@ import numpy as np
 
 from sirbayes.data._series import DAY
 from sirbayes.errors import ModelError
+from sirbayes.forecasting._by_group import group_nodes, with_group_drift
 from sirbayes.forecasting._course import reporting_factors
 from sirbayes.forecasting._drift import Drift
 from sirbayes.forecasting._guidance import Guidance
+from sirbayes.inference._by_group import group_labels
 from sirbayes.inference._posterior import FORECASTING, Posterior, stream_of
 from sirbayes.model._horizon import check_horizon
 from sirbayes.tape._program import Function
@@ -25,6 +27,8 @@ _SEASON_DAYS = 90  # beyond which a forecast needs to know the time of year
 # Given the day (0 is the first ahead), the baseline's beta and the beta that would make Rt 1 in
 # this scenario, each of shape (draw,), return the beta to use.
 type Adjustment = Callable[[int, np.ndarray, np.ndarray], np.ndarray]
+# Given the day and the graph's usual inputs on it, return those that a scenario changes.
+type OtherInputs = Callable[[int, Mapping[str, np.ndarray]], dict[str, np.ndarray]]
 
 
 @dataclass(frozen=True)
@@ -33,11 +37,13 @@ class Projection:
 
     `daily` has `rt`, `beta`, `infections` and `active`; `fatality` if deaths were fitted; and each
     fitted signal as it would be reported, in full. `expected` has those signals before noise.
+    `groups` has what `group_nodes` names, with a last axis for the group.
     """
 
     dates: np.ndarray
     daily: dict[str, np.ndarray]
     expected: dict[str, np.ndarray]
+    groups: dict[str, np.ndarray]
 
 
 class Future:
@@ -65,7 +71,10 @@ class Future:
             for name in posterior.graph.drivers
             if name != "fatality"
         }
-        self._steppers: dict[int, Function] = {}
+        if self._drift.fades:
+            self._drivers = with_group_drift(posterior, self.rows, self._drivers)
+        self._groups = group_nodes(posterior.design)
+        self._steppers: dict[tuple[int | str, ...], Function] = {}
 
     @property
     def assumptions(self) -> list[str]:
@@ -114,7 +123,7 @@ class Future:
     def baseline(self) -> Projection:
         return self._project(self._baseline_paths)
 
-    def scenario(self, adjust: Adjustment) -> Projection:
+    def scenario(self, adjust: Adjustment, other_inputs: OtherInputs | None = None) -> Projection:
         """Change transmission only: fatality and reporting follow the baseline's path."""
         beta, fatality = self._baseline_paths["beta"], self._baseline_paths["fatality"]
         paths = self._integrate(
@@ -122,6 +131,7 @@ class Future:
             lambda day, critical, *_: adjust(day, beta[:, day], critical),
             lambda day, _: fatality[:, day],
             by_chance=self._guidance is None,
+            other_inputs=other_inputs,
         )
         return self._project(paths)
 
@@ -145,7 +155,7 @@ class Future:
             daily[name] = posterior.predict(
                 name, expected[name], self.rows, self._streams(name), ahead=True
             )
-        return Projection(self.dates, daily, expected)
+        return Projection(self.dates, daily, expected, {name: paths[name] for name in self._groups})
 
     def _streams(self, signal: str) -> Callable[[int], np.random.Generator]:
         return lambda k: self.posterior.rng(
@@ -159,6 +169,7 @@ class Future:
         choose_fatality: Callable[[int, np.ndarray], np.ndarray],
         *,
         by_chance: bool,
+        other_inputs: OtherInputs | None = None,
     ) -> dict[str, np.ndarray]:
         """`choose_beta` gets the day, the beta for Rt 1, S and the day before's infections."""
         posterior, rows = self.posterior, self.rows
@@ -166,6 +177,8 @@ class Future:
         names = ("infections", "infectious", *self._sources)
         today = {name: posterior.paths[name][rows, -1].astype(float) for name in names}
         paths = {name: np.empty((days, len(rows))) for name in ("rt", "beta", "fatality", *names)}
+        shape = (days, len(rows), len(group_labels(posterior.design)))
+        paths |= {name: np.empty(shape, np.float32) for name in self._groups}
         for day in range(days):
             reproduction = reproduction.clip(1e-9)
             beta = choose_beta(day, 1 / reproduction, susceptible.clip(1e-9), today["infections"])
@@ -178,23 +191,24 @@ class Future:
             inputs |= {"realised_beta": realised, "fatality": fatality}
             given = self._parameters | {name: x[:, None] for name, x in inputs.items()}
             given["state"] = state
+            given |= other_inputs(day, given) if other_inputs else {}
             steps = max(int(np.ceil(realised.max())), posterior.design.steps_per_day)
             state, susceptible, reproduction, *found = self._stepper(steps, given)(given, len(rows))
-            for name, values in zip(names, found, strict=True):
+            for name, values in zip((*names, *self._groups), found, strict=True):
                 today[name] = paths[name][day] = values[:, 0]
-        return {name: path.T for name, path in paths.items()}
+        return {name: path.swapaxes(0, 1) for name, path in paths.items()}
 
     def _stepper(self, steps: int, given: dict[str, np.ndarray]) -> Function:
-        if steps not in self._steppers:
+        if (key := (steps, *given)) not in self._steppers:
             graph = self.posterior.graph
             finals = [f"final_{name}" for name in self.posterior.final]
-            self._steppers[steps] = Function(
+            self._steppers[key] = Function(
                 graph.expression,
                 graph.data | {"steps_per_day": np.array(steps)},
                 {name: values.shape[1:] for name, values in given.items()},
-                [*finals, "path_infections", "path_infectious", *self._sources],
+                [*finals, "path_infections", "path_infectious", *self._sources, *self._groups],
             )
-        return self._steppers[steps]
+        return self._steppers[key]
 
     def _expected_reports(self, signal: str, paths: dict[str, np.ndarray]) -> np.ndarray:
         posterior, n_days = self.posterior, self.posterior.design.n_days

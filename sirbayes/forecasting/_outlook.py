@@ -11,6 +11,7 @@ from sirbayes._text import did_you_mean
 from sirbayes.data._series import DAY
 from sirbayes.errors import ModelError
 from sirbayes.forecasting import _weeks as weeks
+from sirbayes.forecasting._by_group import group_shares
 from sirbayes.forecasting._future import Future, Projection
 from sirbayes.forecasting._hubverse import HUB_LEVELS, hubverse_table, task_table
 from sirbayes.forecasting._peaks import PEAK_COLUMNS, centred_week_mean, find_peak
@@ -19,7 +20,8 @@ from sirbayes.forecasting._scenarios import Plan
 from sirbayes.forecasting._targets import counted
 from sirbayes.forecasting._totals import Totals
 from sirbayes.inference._bands import LEVELS, band_table, quantiles, summary_of
-from sirbayes.inference._posterior import Posterior
+from sirbayes.inference._by_group import group_labels, group_table, no_groups, shared_out
+from sirbayes.inference._posterior import FORECASTING, Posterior
 from sirbayes.storage._formats import json_ready
 
 type Period = Literal["daily", "weekly", "cumulative"]
@@ -45,6 +47,7 @@ class Outlook:
         self._plans = {scenario.name: Plan(scenario, future) for scenario in scenarios}
         self._projections = {BASELINE: future.baseline}
         self._projections |= {name: plan.project() for name, plan in self._plans.items()}
+        self._shares: dict[str, dict[str, np.ndarray]] = {}  # of each group, by scenario
         if reference_date is None:
             weekday = weeks.closing_weekday(design.series, weeks.RECENT_WEEKS)
             reference_date = weeks.last_week_end(design.end, weekday)
@@ -112,6 +115,47 @@ class Outlook:
             ["infections", *self._totals],
             self._future.dates,
             lambda name, scenario: (self._curve(name) - self._curve(name, scenario)).cumsum(axis=1),
+        )
+
+    @property
+    def groups(self) -> list[str]:
+        """The labels of the fit's groups, if it has two or more."""
+        return list(group_labels(self._design))
+
+    def draws_by_group(self, variable: str, scenario: str = BASELINE) -> np.ndarray:
+        """Return daily draws of shape (draw, date, group), which add up to those of `draws`.
+
+        `variable` is `infections`, or a signal that was given by group.
+        """
+        shares, future = self._group_shares(scenario), self._future
+        _check(variable, list(shares), "variable by group")
+        totals = self._projection(scenario).daily[variable]
+        if variable == "infections":
+            return totals[:, :, None] * shares[variable]
+        return shared_out(
+            future.posterior, variable, totals, shares[variable], future.rows, FORECASTING
+        )
+
+    def bands_by_group(self) -> pd.DataFrame:
+        """Return the columns of `bands`, and `group`, from `draws_by_group`."""
+        return self._group_table(
+            self.scenarios, list(self._group_shares(BASELINE)), self.draws_by_group
+        )
+
+    def averted_by_group(self) -> pd.DataFrame:
+        """Return the columns of `averted`, and `group`."""
+
+        def curves(name: str, scenario: str) -> np.ndarray:
+            return self._curve(name, scenario)[:, :, None] * self._group_shares(scenario)[name]
+
+        return self._group_table(
+            list(self._plans),
+            [
+                name
+                for name in self._group_shares(BASELINE)
+                if name in ("infections", *self._totals)
+            ],
+            lambda name, scenario: (curves(name, BASELINE) - curves(name, scenario)).cumsum(axis=1),
         )
 
     def exceedance(self, variable: str, threshold: float, period: Period = "daily") -> pd.DataFrame:
@@ -208,6 +252,26 @@ class Outlook:
         return {
             name: quantiles(self.draws(name, "weekly", scenario), levels) for name in self._totals
         }
+
+    def _group_shares(self, scenario: str) -> dict[str, np.ndarray]:
+        if not self.groups:
+            raise no_groups()
+        if scenario not in self._shares:
+            future, paths = self._future, self._projection(scenario).groups
+            self._shares[scenario] = group_shares(future.posterior, future.rows, paths)
+        return self._shares[scenario]
+
+    def _group_table(
+        self, scenarios: list[str], variables: list[str], draws: Callable[[str, str], np.ndarray]
+    ) -> pd.DataFrame:
+        tables = [
+            group_table(
+                self._design, self._future.dates, {name: draws(name, each) for name in variables}
+            ).assign(scenario=each)
+            for each in scenarios
+        ]
+        table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+        return table.reindex(columns=[*BAND_COLUMNS, "group"])
 
     def _projection(self, scenario: str) -> Projection:
         _check(scenario, self.scenarios, "scenario")

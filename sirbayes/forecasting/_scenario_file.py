@@ -16,8 +16,10 @@ from sirbayes.storage._toml_files import explain_invalid, kind_of, load_toml
 
 BASELINE = "baseline"
 _MOST_SCENARIOS = 50
+_EFFECTS = ("scale_beta", "set_rt", "covariates", "contacts", "doses")
 
 _Days = Annotated[int, Field(ge=0, le=3650, strict=True)]
+_Doses = Annotated[float, Field(ge=0, le=1e10, strict=True)]  # a day, beyond the baseline's
 
 
 class _Section(BaseModel):
@@ -30,6 +32,8 @@ class Change(_Section):
     scale_beta: Annotated[float, Field(ge=0, le=10, strict=True)] | None = None
     set_rt: Annotated[float, Field(ge=0, le=20, strict=True)] | None = None
     covariates: dict[str, Annotated[float, Field(strict=True)]] | str | None = None
+    contacts: dict[str, Annotated[float, Field(ge=0, le=10, strict=True)]] | None = None
+    doses: dict[str, _Doses] | _Doses | None = None
     start: dt.date | None = None
     after_days: _Days | None = None
     ramp_days: _Days = 0
@@ -47,12 +51,16 @@ class Change(_Section):
             raise ValueError("start and after_days say the same thing. Keep one.")
         if self.set_rt is not None and (self.scale_beta is not None or self.covariates):
             raise ValueError("set_rt leaves nothing for scale_beta or covariates to do. Keep one.")
+        if self.set_rt is not None and (self.contacts or self.doses):
+            raise ValueError("set_rt would undo what contacts or doses do. Keep one.")
         self._check_effect()
         return self
 
     def _check_effect(self) -> None:
-        if self.scale_beta is None and self.set_rt is None and not self.covariates:
-            raise ValueError("nothing changes. Give scale_beta, set_rt or covariates.")
+        if all(getattr(self, key) in (None, {}, "") for key in _EFFECTS):
+            raise ValueError(
+                "nothing changes. Give scale_beta, set_rt or covariates; or contacts or doses."
+            )
 
 
 class _Entry(Change):

@@ -10,6 +10,7 @@ import pandas as pd
 from sirbayes._text import did_you_mean
 from sirbayes.data._series import DAY
 from sirbayes.errors import FitError, ModelError
+from sirbayes.forecasting._by_group import GroupChanges
 from sirbayes.forecasting._future import Future, Projection
 from sirbayes.forecasting._scenario_file import Change, Scenario
 
@@ -46,11 +47,13 @@ class Plan:
                     f"{scenario.place}: the change on {later.start} is listed after the one on "
                     f"{earlier.start}. Give each a later start or after_days than the one before."
                 )
+        weighted = [(step.change, step.weight) for step in self.steps]
+        self._groups = GroupChanges(posterior.design, weighted, scenario.place)
 
     def project(self) -> Projection:
         # NumPy refuses to draw reports from the NaN of an integration that blew up.
         with suppress(ValueError), np.errstate(all="ignore"):
-            projection = self._future.scenario(self._beta)
+            projection = self._future.scenario(self._beta, self._groups)
             if all(np.isfinite(draws).all() for draws in projection.daily.values()):
                 return projection
         raise FitError(
@@ -141,7 +144,9 @@ class Plan:
         return {
             "description": self.scenario.description,
             "changes": [
-                {"start": s.start, **s.change.model_dump(include=effects)} for s in self.steps
+                {"start": s.start, **s.change.model_dump(include=effects)}
+                | s.change.model_dump(include={"contacts", "doses"}, exclude_none=True)
+                for s in self.steps
             ],
             "extrapolated": self.extrapolated,
         }
@@ -153,7 +158,7 @@ class Plan:
             sentences.append("Covariates act as they did in the fit, which shows no cause.")
         for name in self.extrapolated:
             sentences.append(f"{name} goes outside its fitted range: its effect there is a guess.")
-        return sentences
+        return sentences + self._groups.assumptions
 
     def _describe(self, step: Step) -> str:
         change, parts = step.change, []
@@ -168,6 +173,14 @@ class Plan:
             parts.append(f"covariates follow {change.covariates}")
         elif change.covariates:
             parts += [f"{name} is {value:g}" for name, value in change.covariates.items()]
+        for label, factor in (change.contacts or {}).items():
+            parts.append(f"the contacts of {label} are {factor:g} times the baseline's")
+        if isinstance(change.doses, dict):
+            parts += [
+                f"{n:,.0f} more doses a day go to {label}" for label, n in change.doses.items()
+            ]
+        elif change.doses is not None:
+            parts.append(f"{change.doses:,.0f} more doses are given each day")
         ramp = f", phased in over {change.ramp_days} days" * (change.ramp_days > 1)
         late = " That is after the last day forecast." * (not step.weight.any())
         return f"From {step.start}, {' and '.join(parts)}{ramp}.{late}"

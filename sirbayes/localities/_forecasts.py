@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 FILES = (
     "forecast.csv", "weekly.csv", "cumulative.csv", "averted.csv", "peaks.csv", "thresholds.csv",
-    "hubverse.csv", "summary.json",
+    "hubverse.csv", "forecast_by_group.csv", "averted_by_group.csv", "summary.json",
 )  # fmt: skip
 
 _SECONDS_A_SCENARIO = 0.15
@@ -164,10 +164,14 @@ def _answer(task: "tuple[Run | Fit, Question]") -> Answer:
         "thresholds.csv": pd.concat(chances or [pd.DataFrame(columns=_THRESHOLD_COLUMNS)]),
         "hubverse.csv": outlook.hubverse(),
     }
+    if outlook.groups:
+        tables["forecast_by_group.csv"] = outlook.bands_by_group()
+        tables["averted_by_group.csv"] = outlook.averted_by_group()
     fitted = fit.summary()
     about_fit = {
         key: fitted[key] for key in ("status", "warnings", "series", "signal_kinds", "timing")
     }
+    about_fit |= {"groups": outlook.groups} if outlook.groups else {}
     summary = about_fit | {"seed": fit.seed, **outlook.summary(), "spec": fit.spec}
     reported = {}
     for name in outlook._totals:

@@ -4,6 +4,8 @@ import json
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from sirbayes._text import file_stem
 from sirbayes.localities._request import Request
 from sirbayes.localities._tables import stored_lines
@@ -60,6 +62,11 @@ def outcome_of(fit: "Fit", request: Request) -> Outcome:
         "classical.csv": classical,
         "observed.csv": fit.data.to_frame(),
     }
+    tables |= {name: pd.DataFrame() for name in request.tables if name not in tables}
+    if fit.data.strata:
+        tables["estimates_by_group.csv"] = fit.estimates_by_group()
+    if outlook.groups:
+        tables["forecast_by_group.csv"] = outlook.bands_by_group()
     rows = {}
     for name, table in tables.items():
         digits = 12 if name == "observed.csv" else _DIGITS[request.size]

@@ -14,6 +14,10 @@ COLUMNS: Tables = {
     "classical.csv": ("locality", "date", "method", "variable", "value"),
     "observed.csv": ("locality", "date", "cases", "deaths", "new_cases", "new_deaths", "active"),
 }
+GROUP_COLUMNS: Tables = {
+    "estimates_by_group.csv": (*COLUMNS["estimates.csv"], "group"),
+    "forecast_by_group.csv": (*COLUMNS["forecast.csv"], "group"),
+}
 
 
 def table_file(name: str, is_compressed: bool) -> str:
@@ -26,11 +30,16 @@ def stored_lines(text: str, is_compressed: bool) -> bytes:
 
 
 def tables_for(places: Iterable[Series]) -> Tables:
-    """Return `COLUMNS`, with observed.csv widened for every further signal of any locality."""
+    """Return `COLUMNS`, with observed.csv widened for every further signal of any locality.
+
+    If a locality has groups, `GROUP_COLUMNS` are added.
+    """
+    places = list(places)
     one_of_each = {_signals_of(series): series for series in places}
     found = (column for series in one_of_each.values() for column in series.to_frame().columns)
     further = sorted(set(found) - set(COLUMNS["observed.csv"]))
-    return COLUMNS | {"observed.csv": (*COLUMNS["observed.csv"], *further)}
+    by_group = GROUP_COLUMNS if any(series.strata for series in places) else {}
+    return COLUMNS | {"observed.csv": (*COLUMNS["observed.csv"], *further)} | by_group
 
 
 def _signals_of(series: Series) -> tuple[tuple[str, str, bool, bool], ...]:

@@ -11,11 +11,13 @@ from sirbayes.data._reports import DataNote
 from sirbayes.data._series import DAY, Counts, Series
 from sirbayes.errors import DataError, ModelError
 from sirbayes.model._epidemic import Epidemic
+from sirbayes.model._groups import DOSES
 from sirbayes.model._late_reports import learned_completeness
 from sirbayes.model._priors import Prior
 
 type Cautions = dict[str, str]  # a sentence for each kind
 
+_NOT_FITTED = ("imported", DOSES)  # they drive the epidemic
 FEWEST_DAYS = 14  # or three generations, if they are fewer
 FEWEST_REPORTS = 5
 FEWEST_COUNTED = 3
@@ -87,7 +89,7 @@ def _seen(reports: Counts) -> np.ndarray:
 def _chosen(
     series: Series, spec: Epidemic, cautions: Cautions
 ) -> tuple[Epidemic, dict[str, Counts]]:
-    present = {name: counts for name, counts in series.counts.items() if name != "imported"}
+    present = {name: counts for name, counts in series.counts.items() if name not in _NOT_FITTED}
     for name, part in spec.signals.items():
         if part.use and name not in present:
             raise DataError(

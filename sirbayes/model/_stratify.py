@@ -142,9 +142,9 @@ def _splits(design: Design, groups: "dict[str, Series]", cautions: Cautions) -> 
     splits = {}
     for name, reports in design.reports.items():
         is_given = all(name in group.counts for group in groups.values())
-        if is_given and reports.kind in ("count", "occupancy"):
-            if split := _split(design, name, groups):
-                splits[name] = split
+        is_counted = reports.kind in ("count", "occupancy")
+        if is_given and is_counted and (split := _split(design, name, groups)):
+            splits[name] = split
     if whole := [name for name in design.reports if name not in splits]:
         cautions["only-in-total"] = (
             f"Only the total is used of {' and '.join(whole)}: by group, the model needs counts "

@@ -6,6 +6,7 @@ from typing import Any
 from markupsafe import Markup
 
 from sirbayes.data._series import SignalKind
+from sirbayes.report._flow_diagram import flow_diagram
 from sirbayes.report._html import bullets, folded, section, tag
 from sirbayes.report._language import Language
 from sirbayes.report._settings import Setting, Spec, mean_days, signal_settings, typical
@@ -23,6 +24,7 @@ def assumptions_section(
     kinds, steps = {}, set()
     for summary in summaries:
         kinds |= signal_kinds(summary)
+        grouped = grouped or bool(summary.get("groups"))
         steps.add(summary.get("step_days") or spec["transmission"].get("step_days"))
     step_days = steps.pop() if len(steps) == 1 else None
     sentences = [*_timing(t, spec["dynamics"])]
@@ -32,8 +34,18 @@ def assumptions_section(
         *_transmission(t, spec["transmission"], step_days),
         *_immunity(t, spec["dynamics"]),
     ]
+    if vaccine := spec.get("vaccination"):
+        sentences.append(
+            t(
+                "A vaccine prevents {share} of infections, from {days} days after the dose.",
+                share=_quantity(t, vaccine["effectiveness"], percent=True),
+                days=vaccine["delay_days"],
+            )
+        )
     if grouped:
         sentences.append(t("Within each group, everyone mixes evenly."))
+    elif vaccine or "flows" in spec["dynamics"]:
+        sentences.append(t("Everyone mixes evenly."))
     else:
         sentences.append(
             t("Everyone mixes evenly: ages, neighbourhoods and vaccination are not told apart.")
@@ -51,6 +63,7 @@ def assumptions_section(
             "p", t("The intervals hold only if these do. They do not allow for their being wrong.")
         ),
         bullets(sentences),
+        flow_diagram(t, spec["dynamics"]),
         folded(t("Every setting"), tag("pre", "\n".join(_settings(spec)))),
     )
 

@@ -32,7 +32,7 @@ _TEXT_OR_COMMENT = re.compile(
 _TELLING_KEYS = {
     "model": {"dynamics", "transmission", "cases", "deaths", "signals", "disease"},
     "simulation": {"population", "sweep"},
-    "scenario": {"scale_beta", "set_rt", "covariates", "changes"},
+    "scenario": {"scale_beta", "set_rt", "covariates", "contacts", "doses", "changes"},
 }
 
 
