@@ -13,13 +13,15 @@ import warnings
 from dataclasses import replace
 from pathlib import Path
 
-import group_simulation as truth
 import numpy as np
 import pandas as pd
 
 import sirbayes as sb
 from sirbayes.data import Series
 from sirbayes.errors import SirbayesWarning
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import age_groups as truth
 
 WINDOWS = ("2020-09-01", "2021-03-01", "2021-09-01")
 LEVELS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
@@ -50,11 +52,16 @@ def germany(folder: Path) -> Series:
 
 def speed(folder: Path) -> None:
     whole = germany(folder)
-    windows = [whole.between(start, np.datetime64(start) + np.timedelta64(179, "D")) for start in WINDOWS]
+    windows = [
+        whole.between(start, np.datetime64(start) + np.timedelta64(179, "D")) for start in WINDOWS
+    ]
     sb.fit(replace(windows[0], strata={}), draws=100, seed=1)  # so that imports are not timed
     for window in windows:
         seconds = []
-        for data, contacts in ((replace(window, strata={}), None), (window, folder / "contacts.csv")):
+        for data, contacts in (
+            (replace(window, strata={}), None),
+            (window, folder / "contacts.csv"),
+        ):
             before = time.process_time()
             fit = sb.fit(data, contacts=contacts, seed=1, cores=1)
             seconds.append(time.process_time() - before)

@@ -99,7 +99,12 @@ def _signal(t: Language, spec: Spec, name: str, kind: SignalKind) -> Iterator[st
     if not own.get("delay"):
         return
     days, title = _quantity(t, mean_days(own["delay"], first_day=0)), series_title(t, name)
-    if name == "cases" and "ascertainment" in own:
+    if name in spec["dynamics"].get("observed", {}):
+        counted = t.listed(spec["dynamics"]["observed"][name])
+        yield t(
+            "{series}: counts {flows}, {days} days later.", series=title, flows=counted, days=days
+        )
+    elif name == "cases" and "ascertainment" in own:
         yield t(
             "Cases are reported {days} days after infection on average, and {share} of infections "
             "are ever reported.",
@@ -137,7 +142,7 @@ def _immunity(t: Language, dynamics: Spec) -> Iterator[str]:
     if dynamics.get("immunity_period"):
         days = _quantity(t, dynamics["immunity_period"])
         yield t("Immunity lasts {days} days on average.", days=days)
-    else:
+    elif "flows" not in dynamics:
         yield t("Nobody is infected twice.")
 
 

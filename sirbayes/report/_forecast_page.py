@@ -15,6 +15,7 @@ from sirbayes.report._chart_html import chart_html
 from sirbayes.report._details import detail_link, detail_page
 from sirbayes.report._forecast_figures import forecast_charts, forecast_figure, scenario_name
 from sirbayes.report._forecast_words import assumptions, threshold_name, variable_name
+from sirbayes.report._groups import averted_section
 from sirbayes.report._html import Content, section, tag
 from sirbayes.report._language import MISSING, Language, language
 from sirbayes.report._overview import failures_section
@@ -74,6 +75,7 @@ def _one(t: Language, name: str, answer: Answer, horizon: int) -> Content:
         _answer(t, summary, horizon),
         timing_line(t, summary["spec"], summary),
         _scenarios(t, summary),
+        averted_section(t, answer.tables.get("averted_by_group.csv")),
         section(
             t("The weeks ahead"),
             tag("p.aside", key) if len(summary["scenarios"]) > 1 else None,

@@ -81,6 +81,16 @@ def _effects(t: Language, change: dict[str, Any]) -> Iterator[str]:
         yield t("transmission is the baseline's")
     elif scale is not None:
         yield t("transmission is {value} times the baseline's", value=t.rounded(scale, 6))
+    for group, factor in change.get("contacts", {}).items():
+        value = t.rounded(factor, 6)
+        yield t(
+            "the contacts of {group} are {value} times the baseline's", group=group, value=value
+        )
+    if isinstance(doses := change.get("doses", {}), dict):
+        for group, count in doses.items():
+            yield t("{count} more doses a day go to {group}", count=t.number(count), group=group)
+    else:
+        yield t("{count} more doses are given each day", count=t.number(doses))
     if isinstance(covariates, str):
         yield t("covariates follow {file}", file=covariates)
     else:

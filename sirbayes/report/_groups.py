@@ -34,6 +34,24 @@ def groups_section(t: Language, results: Results) -> Markup | None:
     )
 
 
+def averted_section(t: Language, averted: pd.DataFrame | None) -> Markup | None:
+    """What each scenario averts in each group by the last day, from averted_by_group.csv."""
+    if averted is None or averted.empty:
+        return None
+    last = averted[averted["date"] == averted["date"].max()]
+
+    def cell(band: dict) -> Cell:
+        median, low, high = (estimate_text(t, band[q], "count") for q in ("q50", "q05", "q95"))
+        return Cell(median, band["q50"], t.span(low, high))
+
+    rows = (
+        [str(scenario), str(group), *map(cell, bands.to_dict("records"))]
+        for (scenario, group), bands in last.groupby(["scenario", "group"], sort=False)
+    )
+    titles = [series_title(t, name) for name in last["variable"].unique()]
+    return section(t("Averted in each group"), table(t, [t("Scenario"), t("Group"), *titles], rows))
+
+
 def group_charts(t: Language, results: Results) -> Iterator[tuple[str, Chart]]:
     """A chart of each variable that is estimated by group, with the variable's name."""
     if results.by_group is None:

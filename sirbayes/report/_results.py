@@ -14,6 +14,7 @@ from sirbayes._text import spreadsheet_text
 from sirbayes.data._repair import repair
 from sirbayes.data._series import DAY, Counts, SignalKind
 from sirbayes.errors import DataError
+from sirbayes.localities._tables import table_file
 from sirbayes.report._settings import mean_days, signal_settings, typical
 from sirbayes.report._signals import signal_kinds
 
@@ -108,7 +109,10 @@ class Results:
             run.forecast(locality),
             run.classical(locality),
             pooled=bool(run.summary.get("pool")),
-            by_group=_by_group(run.path / "estimates_by_group.csv", locality),
+            by_group=_by_group(
+                run.path / table_file("estimates_by_group.csv", bool(run.summary.get("compress"))),
+                locality,
+            ),
         )
 
     @classmethod

@@ -68,7 +68,9 @@ def simulate(
 
     def reports(group: int, share: float, mean: float, sd: float) -> np.ndarray:
         infected = np.repeat(np.arange(total), rng.binomial(infections[:, group], share))
-        delays = rng.random(len(infected)) + rng.gamma((mean / sd) ** 2, sd**2 / mean, len(infected))
+        delays = rng.random(len(infected)) + rng.gamma(
+            (mean / sd) ** 2, sd**2 / mean, len(infected)
+        )
         return np.bincount((infected + delays).astype(int), minlength=total)[_UNSEEN_DAYS:total]
 
     return pd.concat(
