@@ -10,12 +10,14 @@ import pandas as pd
 
 from sirbayes._text import did_you_mean
 from sirbayes.dynamics._integrators import MOST_STEPS
+from sirbayes.dynamics._own_trajectory import run_own_scenario
 from sirbayes.dynamics._simulation_file import Scenario, read_scenarios
 from sirbayes.dynamics._trajectory import Trajectory, run_scenario
 from sirbayes.errors import FitError, ModelError, SirbayesWarning
 from sirbayes.storage._toml_files import kind_of, load_toml
 
 SUMMARY_KEYS = ("peak_day", "peak_infected", "end_day", "attack_rate", "max_error")
+_ONLY_FOR_FITS = ("transmission", "cases", "deaths", "active", "signals", "forecast", "disease")
 _MOST_STEPS_IN_ALL = 5_000_000  # each is a row of the table
 
 
@@ -101,7 +103,9 @@ def run_simulation(
         content, place = dict(source), "The simulation"
     else:
         content, place = load_toml(source, "simulation"), os.fspath(source)
-        if {"dynamics", "transmission", "cases", "deaths"} & set(content):
+        if isinstance(own := content.get("dynamics"), dict) and "flows" in own:
+            content = {key: value for key, value in content.items() if key not in _ONLY_FOR_FITS}
+        elif {"dynamics", "transmission", "cases", "deaths"} & set(content):
             raise ModelError(
                 f"{place} is a model for `sirbayes fit --model`, and has nothing to simulate. "
                 "`sirbayes models` lists the simulations."
@@ -125,13 +129,22 @@ def run_simulation(
     runs = {}
     for name, scenario in scenarios.items():
         try:
-            runs[name] = run_scenario(name, scenario)
+            runs[name] = _run(name, scenario)
         except (ModelError, FitError) as error:
             raise type(error)(f"Scenario {name!r}: {error}") from None
     figures = content.get("figures")
     return Simulation(
         runs, content.get("description", ""), None if figures is None else tuple(figures)
     )
+
+
+def _run(name: str, scenario: Scenario) -> Trajectory:
+    if scenario.dynamics is None:
+        return run_scenario(name, scenario)
+    # Only now: a table may hold priors, which belong to models.
+    from sirbayes.model._spec import own_compartments
+
+    return run_own_scenario(name, scenario, own_compartments(scenario.dynamics))
 
 
 def _selected(scenarios: dict[str, Scenario], only: str | Sequence[str]) -> dict[str, Scenario]:

@@ -18,6 +18,11 @@ FigureName = Literal[
 
 # Ways of saying one thing. A scenario that uses one replaces whichever the file shares.
 _ALTERNATIVES = (("r0", "beta", "contact_rate"), ("gamma", "infectious_period"), ("step", "steps"))
+# With own compartments, their table says these.
+_OF_BUILT_IN = {
+    *("compartments", "gamma", "infectious_period", "latent_period", "immunity_period"),
+    *("birth_rate", "death_rate", "initial_exposed", "initial_removed", "initial_dead"),
+}
 _MOST_SCENARIOS = 1000
 
 
@@ -28,6 +33,7 @@ class _Keys(BaseModel):
 
     description: str = ""
     compartments: Literal["sir", "sirm", "seir", "seirm"] = "sir"
+    dynamics: dict[str, object] | None = None  # own compartments, as in a model file
     population: Positive | None = None
     initial_infected: NonNegative = 1.0
     initial_exposed: NonNegative = 0.0
@@ -71,8 +77,12 @@ class Scenario(_Keys):
             given = [name for name in names if getattr(self, name) is not None]
             if len(given) > 1:
                 raise ValueError(f"{' and '.join(given)} say the same thing. Keep one.")
-            if not given and "step" not in names:
+            if not given and "step" not in names and (self.dynamics is None or "r0" in names):
                 raise ValueError(f"give one of {', '.join(names)}.")
+        if self.dynamics is not None:
+            if unused := _OF_BUILT_IN & self.model_fields_set:
+                raise ValueError(f"{min(unused)} is not for your own compartments. Use [dynamics].")
+            return self
         for letter, key, count in (
             ("e", "latent_period", "initial_exposed"),
             ("m", "fatality", "initial_dead"),
@@ -167,7 +177,16 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     replaced |= {name for names in _ALTERNATIVES if replaced & set(names) for name in names}
     sweep = {key: values for key, values in base.get("sweep", {}).items() if key not in replaced}
     kept = {key: value for key, value in base.items() if key not in replaced}
-    return {**kept, **changes, "sweep": sweep | dict(changes.get("sweep", {}))}
+    merged = {**kept, **changes, "sweep": sweep | dict(changes.get("sweep", {}))}
+    if "dynamics" in base and "dynamics" in changes:
+        merged["dynamics"] = _key_by_key(base["dynamics"], changes["dynamics"])
+    return merged
+
+
+def _key_by_key(old: object, new: object) -> object:
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return new
+    return old | {key: _key_by_key(old.get(key), value) for key, value in new.items()}
 
 
 def _swept(name: str, keys: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -74,7 +74,7 @@ class Future:
         if self._drift.fades:
             self._drivers = with_group_drift(posterior, self.rows, self._drivers)
         self._groups = group_nodes(posterior.design)
-        self._steppers: dict[tuple[int | str, ...], Function] = {}
+        self._steppers: dict[tuple[object, ...], Function] = {}
 
     @property
     def assumptions(self) -> list[str]:

@@ -72,5 +72,7 @@ def observing(flows: "Flows", signals: dict[str, Observation]) -> dict[str, Obse
             )
         amount, delayed = flows.next_generation.yield_of(counted, rates)
         keys = {key: getattr(part, key) for key in part.model_fields_set}
-        signals[name] = kind(**keys | {"amount": amount, "days_later": delayed / amount})
+        signals[name] = kind.model_validate(
+            keys | {"amount": amount, "days_later": delayed / amount}
+        )
     return signals

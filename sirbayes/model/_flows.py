@@ -259,6 +259,25 @@ class Flows(Dynamics):
         """The next-generation matrix, from which Rt follows."""
         return NextGeneration(self.table(), self.transmitting)
 
+    @property
+    def waning_rate(self) -> float:
+        return 1 / centre(self.immunity_period or math.inf)
+
+    def typical_start(self, infected: float, rates: Mapping[str, np.ndarray]) -> dict[str, float]:
+        """Each state's share when that of infected people is `infected`, as a fit starts them."""
+        method = self.next_generation
+        days = method.days_in_states(rates)
+        whole = sum(float(x) for state, x in days.items() if state in method.populations[0])
+        start = {state: infected * float(days.get(state, 0)) / whole for state in self.states}
+        start |= {state: centre(share, True) for state, share in self.initial.items()}
+        if self.immune != 0:
+            start[self.immune_state] += self.immune_share
+        for first, *others in method.populations:
+            start[first] = 1 - sum(start[state] for state in others)
+            if start[first] < 0:
+                raise ModelError(f"initial_infected leaves nobody in {first!r}. Lower it.")
+        return start
+
     def build(self, scope: Scope, fatality: Tensor) -> Process:
         return Flowing(self, scope, fatality)
 

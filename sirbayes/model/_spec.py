@@ -42,7 +42,8 @@ def load_spec(
     disease: str | None = None,
 ) -> Epidemic:
     """Return the model: a disease's timing, then `model` over it, then dotted-key `settings`."""
-    place, own = "The model", {}
+    place = "The model"
+    own: dict[str, type[Section]] = {}
     if isinstance(model, Epidemic):
         if not settings and not disease:
             return model
@@ -85,6 +86,14 @@ def with_contacts(
     if contacts is None:
         return settings
     return {**(settings or {}), "groups.contacts": read_contacts(contacts)}
+
+
+def own_compartments(table: Table) -> Flows:
+    """Check a [dynamics] table of states and flows by itself."""
+    try:
+        return Flows.model_validate(table)
+    except ValidationError as error:
+        raise explain_invalid(error, Flows, "[dynamics]") from None
 
 
 def parts_of(content: Table, place: str, own: Mapping[str, type[Section]] = {}) -> Epidemic:

@@ -1,7 +1,7 @@
 """The design of a fit with groups or vaccination: that of the totals, and its `Strata`."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -79,7 +79,7 @@ def stratified(
     )
 
 
-def _sizes(series: Series, groups: "dict[str, Series]") -> np.ndarray:
+def _sizes(series: Series, groups: Mapping[str, Series]) -> np.ndarray:
     if len(groups) > MOST_GROUPS:
         raise DataError(
             f"{series.locality!r} has {len(groups)} groups; a fit takes up to {MOST_GROUPS}. Merge "
@@ -138,7 +138,7 @@ def _contacts(part: Groups, labels: list[str], sizes: np.ndarray, cautions: Caut
     return matrix / np.linalg.eigvals(matrix).real.max()
 
 
-def _splits(design: Design, groups: "dict[str, Series]", cautions: Cautions) -> dict[str, Split]:
+def _splits(design: Design, groups: Mapping[str, Series], cautions: Cautions) -> dict[str, Split]:
     splits = {}
     for name, reports in design.reports.items():
         is_given = all(name in group.counts for group in groups.values())
@@ -162,7 +162,7 @@ def _splits(design: Design, groups: "dict[str, Series]", cautions: Cautions) -> 
     }
 
 
-def _split(design: Design, name: str, groups: "dict[str, Series]") -> Split | None:
+def _split(design: Design, name: str, groups: Mapping[str, Series]) -> Split | None:
     """Weeks that end with the last report, of the days on which every group reported."""
     part, daily = design.observation(name), np.full((design.n_days + 1, len(groups)), np.nan)
     for k, group in enumerate(groups.values()):
@@ -187,7 +187,7 @@ def _coverage(
     design: Design,
     spec: Epidemic,
     series: Series,
-    groups: "dict[str, Series]",
+    groups: Mapping[str, Series],
     sizes: np.ndarray,
     cautions: Cautions,
 ) -> np.ndarray | None:

@@ -44,7 +44,7 @@ def averted_section(t: Language, averted: pd.DataFrame | None) -> Markup | None:
         median, low, high = (estimate_text(t, band[q], "count") for q in ("q50", "q05", "q95"))
         return Cell(median, band["q50"], t.span(low, high))
 
-    rows = (
+    rows: Iterator[list[Cell | str]] = (
         [str(scenario), str(group), *map(cell, bands.to_dict("records"))]
         for (scenario, group), bands in last.groupby(["scenario", "group"], sort=False)
     )

@@ -42,7 +42,10 @@ def plot_compartments(run: Trajectory, ax: Axes | None = None) -> Axes:
     # Beside a vast S that hardly moves, the other compartments would lie flat on the axis.
     dwarfed = table["susceptible"].min() > 0.9 * run.settings["population"]
     shown = [n for n in _COMPARTMENT_LINES if n in table and not (dwarfed and n == "susceptible")]
-    for name in shown:
+    own = [name for name in table if name.startswith("state_")][int(dwarfed) :]
+    for name, line in zip(own, _lines(), strict=False):
+        ax.plot(table["day"], table[name], label=name.removeprefix("state_"), **line)
+    for name in () if own else shown:
         ax.plot(table["day"], table[name], label=name.capitalize(), **_COMPARTMENT_LINES[name])
     if 0 < run.peak_infected < ax.dataLim.ymax / 15:
         zoom = 10 ** int(np.log10(ax.dataLim.ymax / run.peak_infected))

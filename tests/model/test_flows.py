@@ -89,6 +89,31 @@ def test_a_bad_table_is_refused(key, value, message):
         load_spec("seihr", {f"dynamics.{key}": value})
 
 
+def test_a_simulated_table_matches_the_built_in_model():
+    keys = {"population": PEOPLE, "r0": 2.0, "days": 250}
+    own = sb.simulate("seihr", initial_infected=70, **keys)["baseline"]
+    periods = {"latent_period": 3, "infectious_period": 4}
+    seir = sb.simulate(
+        compartments="seir", initial_exposed=30, initial_infected=40, **periods, **keys
+    )
+    columns = ["susceptible", "exposed", "infected", "removed", "beta", "rt"]
+    np.testing.assert_allclose(own.table[columns], seir["baseline"].table[columns], 1e-8, 1e-6)
+    bed_days = np.trapezoid(own.table["state_H"], own.table["day"])
+    assert bed_days == pytest.approx(0.03 * 9 * PEOPLE * own.attack_rate, rel=1e-3)
+
+
+def test_simulated_dengue_peaks_as_rt_passes_1_and_takes_changes():
+    keys = {"population": PEOPLE, "initial_infected": 100, "r0": 1.5, "days": 1500, "step": 1}
+    run = sb.simulate("host-vector", **keys)["baseline"]
+    assert run.attack_rate == pytest.approx(1 - np.exp(-1.5 * run.attack_rate), abs=0.005)
+    assert run.peak_day == pytest.approx((run.table["rt"] < 1).idxmax(), abs=20)
+    shorter = {"parameters": {"mosquito_life": 5}}
+    beta = sb.simulate("host-vector", dynamics=shorter, **keys)["baseline"].table["beta"][0]
+    assert beta == pytest.approx(1.5 / (0.25 * 5 * 5 * 5 / 13))
+    with pytest.raises(ModelError, match="gamma is not for your own"):
+        sb.simulate("host-vector", gamma=0.2, **keys)
+
+
 @pytest.fixture(scope="module")
 def outbreak():
     """SEIR with a hospital, from SciPy's solver. Rt falls on day 45."""
