@@ -48,6 +48,8 @@ nav:
       - Many localities: many-localities.md
       - Forecasts: forecasts.md
       - Forecasting for a hub: hubs.md
+      - Age groups and vaccination: groups.md
+      - My own compartments: compartments.md
       - My own model: custom-models.md
       - From EpiEstim or EpiNow2: coming-from.md
   - Look up:

@@ -99,6 +99,34 @@ def seasons(rng):
     pd.concat(tables).to_csv(FOLDER / "simulated_seasons.csv", index=False)
 
 
+def ages(rng):
+    dates, labels = pd.date_range("2024-09-02", periods=84), ["0-17", "18-64", "65+"]
+    people, admitted = np.array([400_000, 1_200_000, 400_000]), [0.004, 0.015, 0.12]
+    contacts = np.array([[8, 4.5, 0.5], [1.5, 8, 1], [0.5, 3, 3]])
+    spread = 1.35 * contacts / np.linalg.eigvals(contacts).real.max()  # R0 is 1.35
+    doses = np.outer(np.arange(84) >= 42, [0, 500, 1500])
+    protected = 0.7 * np.vstack([np.zeros((30 + 14, 3)), doses]).cumsum(axis=0) / people
+    daily, escaped = np.tile(1e-5 * people, (30 + 84, 1)), np.ones(3)
+    generation = weights(5.2, 2.9)[1:] / weights(5.2, 2.9)[1:].sum()
+    for day in range(1, len(daily)):
+        recent = generation @ daily[(day - np.arange(1, len(generation) + 1)).clip(0)]
+        reached = escaped * -np.expm1(-spread @ (recent / people))
+        daily[day], escaped = reached * (1 - protected[day]) * people, escaped - reached
+    tables = []
+    for k, label in enumerate(labels):
+        table = {"date": dates, "age_group": label, "population": people[k]}
+        for name, share, delay in (
+            ("cases", 0.3, (7.8, 3.7)),
+            ("admissions", admitted[k], (10.8, 4.8)),
+        ):
+            means = share * np.convolve(daily[:, k], weights(*delay))[30 : len(daily)]
+            table[f"new_{name}"] = rng.poisson(means)
+        tables.append(pd.DataFrame(table).assign(new_vaccinated=doses[:, k]))
+    pd.concat(tables).to_csv(FOLDER / "simulated_ages.csv", index=False)
+    pairs = pd.MultiIndex.from_product([labels, labels], names=["age_group", "contact_age_group"])
+    pd.DataFrame({"contacts": contacts.ravel()}, pairs).to_csv(FOLDER / "simulated_contacts.csv")
+
+
 if __name__ == "__main__":
-    for seed, write in enumerate([flu, towns, line_list, seasons]):
+    for seed, write in enumerate([flu, towns, line_list, seasons, ages]):
         write(np.random.default_rng(seed))

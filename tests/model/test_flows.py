@@ -105,7 +105,10 @@ def test_a_simulated_table_matches_the_built_in_model():
 def test_simulated_dengue_peaks_as_rt_passes_1_and_takes_changes():
     keys = {"population": PEOPLE, "initial_infected": 100, "r0": 1.5, "days": 1500, "step": 1}
     run = sb.simulate("host-vector", **keys)["baseline"]
-    assert run.attack_rate == pytest.approx(1 - np.exp(-1.5 * run.attack_rate), abs=0.005)
+    # While few mosquitoes are infected, the usual final size holds.
+    rare = {"parameters": {"infecting_bites": 1e-4}}
+    size = sb.simulate("host-vector", dynamics=rare, **keys)["baseline"].attack_rate
+    assert size == pytest.approx(1 - np.exp(-1.5 * size), abs=5e-4)
     assert run.peak_day == pytest.approx((run.table["rt"] < 1).idxmax(), abs=20)
     shorter = {"parameters": {"mosquito_life": 5}}
     beta = sb.simulate("host-vector", dynamics=shorter, **keys)["baseline"].table["beta"][0]
