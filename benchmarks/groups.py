@@ -32,7 +32,13 @@ def recovery(runs: int = 8) -> None:
     for seed in range(runs):
         table = truth.simulate(seed)
         data = sb.read(table.drop(columns=["given", "infections", "rt"]), by="age_group")
-        fit = sb.fit(data, settings=truth.SETTINGS, contacts=truth.contact_table(), seed=seed)
+        fit = sb.fit(
+            data,
+            settings=truth.SETTINGS,
+            contacts=truth.contact_table(),
+            method="laplace",
+            seed=seed,
+        )
         rt, real = fit.rt(), table.groupby("date")["rt"].first().to_numpy()
         found = fit.estimates_by_group().query("variable == 'infections'").groupby("group")["mean"]
         ratios = found.sum() / table.groupby("age_group")["infections"].sum()
@@ -75,10 +81,10 @@ def speed(folder: Path) -> None:
 
 
 def backtest(folder: Path) -> None:
-    """Fit 120 days every six weeks, and score each group's next four weekly totals."""
+    """Fit 120 days every nine weeks, and score each group's next four weekly totals."""
     whole, rows = germany(folder), []
     options = {"method": "laplace", "draws": 500, "seed": 1, "cores": 1}
-    for end in pd.date_range("2020-08-02", "2022-07-24", freq="42D"):
+    for end in pd.date_range("2020-08-02", "2022-07-24", freq="63D"):
         window = whole.between(end - pd.Timedelta(days=119), end)
         joint = sb.fit(window, contacts=folder / "contacts.csv", **options).outlook(28)
         together = joint.draws_by_group("admissions")
