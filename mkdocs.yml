@@ -27,6 +27,8 @@ plugins:
         python:
           options:
             docstring_style: numpy
+            # The parts of a model take their fields as parameters, which griffe cannot see.
+            docstring_options: { warn_unknown_params: false, warn_missing_types: false }
             docstring_section_style: list
             filters: ["!^_"]
             heading_level: 3
@@ -56,9 +58,11 @@ nav:
       - reading-results.md
       - your-data.md
       - model.md
+      - Forecast methods and skill: forecast-methods.md
       - reports.md
       - classical.md
       - simulate.md
+      - Five studies: studies.md
       - commands.md
       - api.md
       - file-formats.md

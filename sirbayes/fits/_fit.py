@@ -36,6 +36,7 @@ class Fit:
 
     @property
     def locality(self) -> str:
+        """The name of the place."""
         return self._design.series.locality
 
     @property
@@ -50,6 +51,7 @@ class Fit:
 
     @property
     def seed(self) -> int:
+        """The seed that gives this fit again."""
         return self._posterior.seed
 
     @property
@@ -59,10 +61,12 @@ class Fit:
 
     @property
     def diagnostics(self) -> Diagnostics:
+        """The checks of the sampler, or of the approximation."""
         return self._posterior.diagnostics
 
     @property
     def converged(self) -> bool:
+        """Whether the calculation passed its checks. If not, do not rely on the fit."""
         return self.diagnostics.converged
 
     @cached_property

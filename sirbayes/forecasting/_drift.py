@@ -1,7 +1,7 @@
 """How transmission and fatality are assumed to move after the last observed day.
 
 Left to itself, the fitted random walk forecasts worse than "no change": real growth provokes its
-own end. The constants were chosen on weekly COVID-19 counts; docs/forecasts.md says how.
+own end. The constants were chosen on weekly COVID-19 counts; see docs/forecast-methods.md.
 They are in units of log Rt at a generation time of a week, so they stand for rates of growth: with
 a generation half as long, the same growth takes half the log Rt.
 """

@@ -106,6 +106,7 @@ class Epidemic(Section):
 
     @property
     def deaths(self) -> Deaths:
+        """The part for deaths, which also holds the fatality."""
         part = self.signals["deaths"]
         assert isinstance(part, Deaths)
         return part
@@ -118,6 +119,7 @@ class Epidemic(Section):
         return not is_own and all(type(part) is _built_in(part) for part in parts)
 
     def with_signal(self, name: str, **changes: object) -> Self:
+        """Return a copy in which these keys of one signal are changed."""
         part = self.signals[name].model_copy(update=changes)
         return self.model_copy(update={"signals": self.signals | {name: part}})
 

@@ -261,6 +261,7 @@ class Flows(Dynamics):
 
     @property
     def waning_rate(self) -> float:
+        """The rate at which immunity is lost, per day."""
         return 1 / centre(self.immunity_period or math.inf)
 
     def typical_start(self, infected: float, rates: Mapping[str, np.ndarray]) -> dict[str, float]:

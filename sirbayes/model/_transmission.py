@@ -53,6 +53,7 @@ class Transmission(Section):
         return self.model_copy(update={"forcings": (*self.forcings, forcing)})
 
     def knots(self, design: "Design") -> Knots:
+        """The days on which log beta has a value of its own."""
         return Knots.stepped(np.zeros(1, int), design.n_days)
 
     def build(self, scope: Scope, process: Process) -> tuple[Tensor, Tensor]:
