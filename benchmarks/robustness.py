@@ -74,6 +74,7 @@ def run(task, method):
     summary, forecast = fit.summary(), fit.forecast()
     row["clear_changes"], row["contradicted"] = contradictions(fit)
     row["finite"] = np.isfinite(forecast.select_dtypes("number")).all(axis=None)
+    row["warnings"] = " ".join(sorted({warning["kind"] for warning in summary["warnings"]}))
     row["highest_rt"] = fit.rt()["q50"].max()
     return row | {"status": summary["status"], "days": len(fit.dates), **summary["diagnostics"]}
 
@@ -82,11 +83,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--every", type=int, default=1, help="fit only every Nth series and window")
+    parser.add_argument("--most-days", type=int, default=10_000, help="skip longer windows")
     parser.add_argument("--method", default="nuts")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--csv", type=Path)
     options = parser.parse_args()
-    chosen = list(tasks(options.folder))[:: options.every]
+    longest = np.timedelta64(options.most_days, "D")
+    chosen = [task for task in tasks(options.folder) if task[-1] - task[-2] <= longest]
+    chosen = chosen[:: options.every]
     rows = []
     with ProcessPoolExecutor(options.workers) as pool:
         futures = {pool.submit(run, task, options.method): task for task in chosen}
@@ -110,6 +114,8 @@ def main():
     print(
         f"Contradicted: {fitted['contradicted'].sum():.0f} of {fitted['clear_changes'].sum():.0f}"
     )
+    print("Share of fits with each warning:")
+    print(fitted["warnings"].str.get_dummies(" ").mean().round(3).to_string())
     print(fitted[["seconds", "laplace_kl", "laplace_rt_error"]].quantile([0.5, 0.9, 1]).round(3))
 
 

@@ -11,7 +11,7 @@ from sirbayes._text import chance_text
 from sirbayes.data._series import DAY
 from sirbayes.fits._doubts import DOUBTS, doubt
 from sirbayes.fits._own_model import STORED
-from sirbayes.fits._scale import outbreak_size, timing, uninformed
+from sirbayes.fits._scale import outbreak_size, reporting_factors, timing, uninformed
 from sirbayes.inference._bands import quantiles, summary_of
 from sirbayes.inference._by_group import group_labels
 from sirbayes.inference._posterior import PREDICTING, Posterior
@@ -28,6 +28,11 @@ _FAULTS = {  # each kind of data note, for one and for several
     "weekly": ("period of weekly reports", "periods of weekly reports"),
     "outage": ("break in reporting", "breaks in reporting"),
     "gap": ("gap", "gaps"),
+}
+_CAUSES = {
+    "holidays": "On holidays, reported {signal} are",
+    "definition": "From {date}, by the new definition, {signal} are",
+    "drift": "Since {date}, the share of infections that {signal} show has been",
 }
 
 
@@ -73,6 +78,7 @@ def summarise(posterior: Posterior, cautions: list[dict[str, str]]) -> dict[str,
                 if values.ndim == 2 and not name.startswith(("effect_", "change_share_", STORED))
             },
             "effects": _effects(posterior),
+            "reporting_factors": reporting_factors(posterior),
             "change_points": _change_points(posterior),
             "warnings": cautions,
             "data_notes": [asdict(note) for note in design.notes],
@@ -185,6 +191,9 @@ def describe(locality: str, summary: dict[str, Any]) -> str:
         window = f" ({date['q05']} to {date['q95']})" * (date["q05"] != date["q95"])
         factor = _interval(change["beta_factor"])
         lines.append(f"  On {date['q50']}{window} beta was multiplied by {factor}")
+    for found in summary.get("reporting_factors", ()):
+        cause = _CAUSES[found["cause"]].format(**found)
+        lines.append(f"  {cause} multiplied by {_interval(found['factor'])}")
     if "timing" in summary:
         lines.append(f"  {summary['timing']}")
     if summary["data_notes"]:

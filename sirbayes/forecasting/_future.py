@@ -15,6 +15,7 @@ from sirbayes.forecasting._by_group import group_nodes, with_group_drift
 from sirbayes.forecasting._course import reporting_factors
 from sirbayes.forecasting._drift import Drift
 from sirbayes.forecasting._guidance import Guidance
+from sirbayes.forecasting._limits import impossibility
 from sirbayes.inference._by_group import group_labels
 from sirbayes.inference._posterior import FORECASTING, Posterior, stream_of
 from sirbayes.model._horizon import check_horizon
@@ -88,6 +89,9 @@ class Future:
                 "Seasons are ignored, so the later weeks say little about a seasonal disease. "
                 "They are learned from a year or more of daily or weekly counts."
             )
+        design = self.posterior.design
+        if text := impossibility(design, self.baseline.expected[design.leading_signal]):
+            found.insert(0, text)
         return found
 
     @cached_property

@@ -4,6 +4,7 @@ import difflib
 
 from sirbayes.model._compartments import Compartments
 from sirbayes.model._epidemic import KNOWN_KINDS, MAIN_SIGNALS, OBSERVATIONS, TRANSMISSIONS
+from sirbayes.model._flows import Flows
 from sirbayes.model._renewal import Renewal
 
 # What other tools and fields call some keys.
@@ -25,9 +26,7 @@ def nearest_key(unknown: str) -> str:
     if not table and word in KNOWN_KINDS:
         return f" Did you mean 'signals.{word}'?"
     tables = _tables()
-    if table not in tables and table and not table.startswith("signals."):
-        return ""
-    if table.count(".") > table.startswith("signals."):  # inside a delay or a prior
+    if table and table not in tables:  # such as a delay: the keys beside it are the best guess
         return ""
     for names in ({table: tables.get(table, [])}, tables):
         spellings = {
@@ -45,9 +44,10 @@ def nearest_key(unknown: str) -> str:
 def _tables() -> dict[str, list[str]]:
     """The keys of each table, of whatever kind it may be."""
     tables = {
-        "dynamics": [*Compartments.model_fields, *Renewal.model_fields, "serial_interval"],
+        "dynamics": [key for part in (Compartments, Renewal, Flows) for key in part.model_fields],
         "transmission": [key for part in TRANSMISSIONS.values() for key in part.model_fields],
     }
+    tables["dynamics"].append("serial_interval")
     tables |= {name: list(part.model_fields) for name, part in MAIN_SIGNALS.items()}
     return tables | {
         f"signals.{name}": list(OBSERVATIONS[kind].model_fields)

@@ -24,6 +24,7 @@ from sirbayes.model._epidemic import (
 )
 from sirbayes.model._flows import Flows
 from sirbayes.model._groups import Groups, Vaccination
+from sirbayes.model._hints import nearest_key
 from sirbayes.model._priors import Section
 from sirbayes.model._random_walk import RandomWalk
 from sirbayes.model._renewal import Renewal
@@ -121,7 +122,7 @@ def parts_of(content: Table, place: str, own: Mapping[str, type[Section]] = {}) 
         }
         return Epidemic(**parts, signals=named)
     except ValidationError as error:
-        raise explain_invalid(error, schema, place) from None
+        raise explain_invalid(error, schema, place, nearest_key) from None
 
 
 @cache

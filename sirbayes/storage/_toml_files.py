@@ -5,7 +5,7 @@ import os
 import re
 import reprlib
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, get_args
 
@@ -125,8 +125,16 @@ def _locate(name_or_path: str | os.PathLike[str], what: str) -> Path:
     )
 
 
-def explain_invalid(error: ValidationError, schema: type[BaseModel], place: str) -> ModelError:
-    """Return an error naming each dotted key that `schema` refused, in the file `place`."""
+def explain_invalid(
+    error: ValidationError,
+    schema: type[BaseModel],
+    place: str,
+    nearest_key: Callable[[str], str] = lambda _: "",
+) -> ModelError:
+    """Return an error naming each dotted key that `schema` refused, in the file `place`.
+
+    `nearest_key` may offer a key for an unknown one; otherwise those beside it are offered.
+    """
     problems: dict[str, str] = {}
     # Each member of a union reports on the same key; the one of the right type says most.
     found = error.errors()[: 10 * _MOST_PROBLEMS]
@@ -134,7 +142,7 @@ def explain_invalid(error: ValidationError, schema: type[BaseModel], place: str)
         key, owner = _follow(schema, problem["loc"])
         if problem["type"] == "extra_forbidden":
             known = list(_fields(owner))
-            hint = did_you_mean(str(problem["loc"][-1]), known)
+            hint = nearest_key(key) or did_you_mean(str(problem["loc"][-1]), known)
             text = f"unknown key {key!r}.{hint or ' The keys here are ' + ', '.join(known) + '.'}"
         elif problem["type"] == "missing":
             text = f"{key!r} is missing. Add it."
