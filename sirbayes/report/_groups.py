@@ -26,10 +26,15 @@ def groups_section(t: Language, results: Results) -> Markup | None:
         "Each line is a group's best estimate. The rest of this report is about all groups "
         "together. The intervals of every day are in estimates_by_group.csv."
     )
+    meaning = t(
+        "A group's Rt is how many people one of its members infects, in all groups. Its own counts "
+        "can grow while that is below 1, because other groups infect it."
+    )
     return section(
         t("Each group"),
         tag("p", key),
         _last_day(t, results, results.by_group) if has_current_rt(results.summary) else None,
+        tag("p", meaning) if (results.by_group["variable"] == "rt").any() else None,
         (chart_html(chart) for _, chart in group_charts(t, results)),
     )
 
@@ -58,7 +63,7 @@ def group_charts(t: Language, results: Results) -> Iterator[tuple[str, Chart]]:
         return
     flag = chart_flag(t, results.summary)
     charts = {
-        "rt": Chart(t, t("Reproduction number, Rt"), t("by date of infection"), level=1, flag=flag),
+        "rt": Chart(t, t("Reproduction number, Rt"), t("by date of infection"), flag=flag),
         "infections": Chart(t, t("Infections"), t("per day"), persons=True, flag=flag),
         **{name: signal_chart(t, name, kind, flag) for name, kind in results.kinds.items()},
     }
