@@ -37,8 +37,8 @@ fit = sb.fit(data, model, seed=1)
     "own beta": """
 def beta(dates):
     weeks = (dates - dates[0]) / np.timedelta64(7, "D")
-    first, last = pm.LogNormal("first", np.log(0.4), 0.5), pm.LogNormal("last", np.log(0.14), 0.3)
-    return last + (first - last) * pm.math.exp(-pm.HalfNormal("decay", 0.3) * weeks)
+    start, decay = pm.LogNormal("start", np.log(0.25), 0.3), pm.HalfNormal("decay", 0.1)
+    return start * pm.math.exp(-decay * weeks)
 fit = sb.fit(data, beta=beta, seed=1)
 """,
 }

@@ -98,6 +98,8 @@ def _translated(
         translator.input(f"free:{name}", found.coordinates)
         translator.name(f"starts:{name}", found.starts)
         translator.name(f"steering:{name}", found.log_jacobian)
+        if found.transform_jacobian is not None:
+            translator.name(f"jacobian:{name}", found.transform_jacobian)
         for key, tensor in found.values.items():
             translator.name(f"steered:{key}", tensor)
             aliases[f"value:{key}" if key == name else key] = f"steered:{key}"

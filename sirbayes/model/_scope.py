@@ -27,8 +27,9 @@ class Reparameterisation:
     variable: str
     coordinates: Tensor  # a free input, of the variable's shape
     values: Mapping[str, Tensor]  # the variable, and any kept tensor that was found on the way
-    log_jacobian: Tensor
+    log_jacobian: Tensor  # left out of the search for the mode
     starts: Tensor  # (start, ...): coordinates to try, the likeliest first
+    transform_jacobian: Tensor | None = None  # that of a plain transform within it, always counted
 
 
 @dataclass(frozen=True)

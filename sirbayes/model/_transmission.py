@@ -13,7 +13,7 @@ from sirbayes.model._horizon import LONGEST_HORIZON
 from sirbayes.model._knots import Knots
 from sirbayes.model._lazy import Tensor, pm, pt, pytensor
 from sirbayes.model._priors import Prior, Section
-from sirbayes.model._scope import Scope
+from sirbayes.model._scope import Reparameterisation, Scope
 
 if TYPE_CHECKING:
     from sirbayes.model._design import Design
@@ -103,6 +103,10 @@ class OwnBeta(Transmission):
         own = {name: rv for name, rv in model.named_vars.items() if name not in known}
         rough, weight = scope.design.rough.beta, 1 / _GUIDANCE_SD**2 / 7
         scope.notes.guidance = -0.5 * weight * ((pt.log(beta) - np.log(rough)) ** 2).sum()
+        if (prior := scope.notes.priors.get("initial_infected")) and prior(
+            scope.design
+        ).upper == np.inf:
+            _sample_mean_infected(scope, process, beta)
         later = scope.design.date_of(np.arange(len(dates) + LONGEST_HORIZON))
         scope.notes.deferred.append(lambda: self._continue(scope, later, own))
         return beta, beta
@@ -119,6 +123,29 @@ class OwnBeta(Transmission):
             return
         if all(a.type == b.type and None not in a.type.shape for a, b in pairs.items()):
             scope.keep("own_beta", pytensor.graph.graph_replace(longer, pairs, strict=False))
+
+
+def _sample_mean_infected(scope: Scope, process: Process, beta: Tensor) -> None:
+    """Sample the mean log number infected, which counts pin down, in place of the first number.
+
+    Otherwise each change of beta in the lead-in must be undone by that one, along a bent ridge.
+    """
+    design, mean_log = scope.design, pt.dscalar()
+    power = sum(power for _, power in process.stages)
+    generation = sum(days * power for days, power in process.stages)
+    r = pt.maximum(beta * process.period * design.rough.susceptible, 1e-9)
+    growth = pt.expm1(pt.log(r) / power) * power / generation
+    # Each day's growth shows in the observed days after it.
+    shown = np.minimum(np.arange(design.n_days)[::-1] / len(design.dates), 1)
+    log_first = mean_log - (growth * shown).sum()
+    guess = np.log(design.rough.infected[design.lead_in :]).mean()
+    values, starts = {"initial_infected": pt.exp(log_first)}, pt.constant([guess], dtype="float64")
+    scope.notes.reparameterisations.append(
+        Reparameterisation(
+            "initial_infected", mean_log, values, pt.constant(0.0), starts, log_first
+        )
+    )
+    scope.notes.guidance -= 0.5 * ((mean_log - guess) / _GUIDANCE_SD) ** 2
 
 
 def _on_dates(beta: Callable[[np.ndarray], object], dates: np.ndarray) -> Tensor:
