@@ -46,7 +46,7 @@ def random_r0(shape, rng):
     return np.exp((-1.0) ** piece * rng.uniform(0.1, 0.3, 8)[piece])
 
 
-def one_outbreak(shape, level, seed, method, settings):
+def one_outbreak(shape, level, seed, method, model, settings):
     warnings.simplefilter("ignore", sb.SirbayesWarning)
     rng = np.random.default_rng([seed, level, shape == "smooth"])
     while True:  # an outbreak that dies out has no Rt to recover
@@ -55,7 +55,7 @@ def one_outbreak(shape, level, seed, method, settings):
         truth = outbreak(r0, seed=rng, infected=7 * level / typical, population=20_000 * level)
         if truth.active.min() > 0:
             break
-    fit = sb.fit(sb.read(truth.table), settings=settings, method=method, seed=seed, cores=1)
+    fit = sb.fit(sb.read(truth.table), model, settings=settings, method=method, seed=seed, cores=1)
     rt = fit.rt()
     true = truth.rt[-len(rt) :]
     covered = ((rt["q05"] <= true) & (true <= rt["q95"])).to_numpy()
@@ -74,6 +74,7 @@ def main():
     parser.add_argument("--gostic", type=Path)
     parser.add_argument("--outbreaks", type=int, default=20, help="of each shape and size")
     parser.add_argument("--method", default="nuts")
+    parser.add_argument("--model", default="sirm")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
@@ -81,7 +82,7 @@ def main():
     if options.gostic:
         gostic(options.gostic, options.method, settings)
     cases = (("abrupt", "smooth"), (5, 50, 500, 5000), range(options.outbreaks))
-    arguments = zip(*product(*cases, [options.method], [settings]), strict=True)
+    arguments = zip(*product(*cases, [options.method], [options.model], [settings]), strict=True)
     with ProcessPoolExecutor(options.workers) as pool:
         table = pd.DataFrame(pool.map(one_outbreak, *arguments))
     print(table.groupby(["changes", "cases a day"]).mean().round(3).to_string())
