@@ -34,8 +34,8 @@ def kernel_for(table: FlowTable, method: str = "rk4") -> Library:
     backward(rates, states, rates_bar, states_bar, flows_bar, first, last, steps_per_day)
 
     Arrays are C-ordered: rates (day, rate), states (day + 1, compartment), flows (day, flow).
-    A name ending in `_bar` is the gradient with respect to that array. Both are also there with names
-    ending in `_in_lanes`, for arrays whose elements are several epidemics' side by side.
+    A name ending in `_bar` is the gradient with respect to that array. Both are also there with
+    names ending in `_in_lanes`, for arrays whose elements are several epidemics' side by side.
     """
     if method not in _TABLEAUX:
         raise ModelError(f"Unknown integrator {method!r}; use {' or '.join(_TABLEAUX)}.")

@@ -40,7 +40,8 @@ def _dump(design: Design) -> Iterator[Caution]:
     if dumps and dumps[-1].date > design.end - 7 * DAY:
         text = (
             f"The {dumps[-1].value:,.0f} {stream} of {dumps[-1].date} were left out as a backlog. "
-            f"If that rise is real, the latest Rt is too low: set {design.spec.key_of(stream, 'repair')} = false."
+            f"If that rise is real, the latest Rt is too low: set "
+            f"{design.spec.key_of(stream, 'repair')} = false."
         )
         yield "recent-dump", text
 

@@ -219,8 +219,8 @@ def _interval(band: dict[str, float], style: str = ".2f") -> str:
 def _pace(growth: dict[str, float]) -> str:
     """Say how fast only where the direction is clear, since near 0 the time has no limit."""
     if growth["q05"] < 0 < growth["q95"]:
-        low, median, high = (f"{math.expm1(min(7 * growth[q], 50)):+z.0%}" for q in _LEVELS)
-        return f"Infections change by {median} a week (90% interval {low} to {high})"
+        low, change, high = (f"{math.expm1(min(7 * growth[q], 50)):+z.0%}" for q in _LEVELS)
+        return f"Infections change by {change} a week (90% interval {low} to {high})"
     fast, median, slow = sorted(math.log(2) / (abs(growth[q]) or 1e-9) for q in _LEVELS)
     verb = "doubling" if growth["q50"] > 0 else "halving"
     if median > 365:

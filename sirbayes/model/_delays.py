@@ -92,7 +92,7 @@ def lag_weights(mean: float | np.ndarray, sd: float | np.ndarray, length: int) -
 
 def symbolic_lag_weights(mean: Tensor, sd: Tensor, length: int) -> Tensor:
     if all(isinstance(part, pt.TensorConstant) for part in (mean, sd)):
-        return pt.constant(lag_weights(mean.data, sd.data, length))  # type: ignore[attr-defined]
+        return pt.constant(lag_weights(mean.data, sd.data, length))
     points, shares = _grid(length)
     density = pt.exp(_log_density(mean, sd, points))
     return pt.dot(shares, density / density.sum())

@@ -1,4 +1,4 @@
-"""What every kind of dynamics has: how an epidemic starts, and how it moves on under a given beta."""
+"""What every kind of dynamics has: how an epidemic starts, and moves on under a given beta."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -179,7 +179,7 @@ def has_imported_cases(design: "Design") -> bool:
 
 
 def imported_cases(design: "Design") -> np.ndarray:
-    """By day of report, shape (day + 1,). The last, for days ahead, is the last fortnight's mean."""
+    """By day of report, shape (day + 1,). The last, for days ahead, is a fortnight's mean."""
     dates, values = design.series.counts["imported"]._by_day()
     days = (dates - design.start).astype(int) + design.lead_in
     inside = (days >= 0) & (days < design.n_days)

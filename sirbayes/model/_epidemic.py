@@ -147,7 +147,7 @@ class Epidemic(Section):
         )
 
     def scale_setter(self, fitted: Iterable[str]) -> str | None:
-        """The signal whose ascertainment must be assumed, since nothing else says how many are infected."""
+        """The signal whose ascertainment must be assumed, if nothing else says it."""
         known = [
             name
             for name in fitted

@@ -1,4 +1,4 @@
-"""How a signal is observed: from a daily path of the epidemic to the distribution of its reports."""
+"""How a signal is observed: from a path of the epidemic to the distribution of its reports."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, ClassVar
@@ -236,7 +236,8 @@ class Observation(Section):
         def only(rows: Tensor) -> Tensor:
             like = signal.days
             parameters = [pt.second(like, p)[rows] for p in node.op.dist_params(node)]
-            return node.op(*parameters)
+            rng = pt.random.shared_rng(seed=None)
+            return node.op(*parameters, rng=rng, return_next_rng=True)[1]
 
         exact = signal.data(lambda reports: np.flatnonzero(~is_censored(reports)))
         hidden = signal.data(lambda reports: np.flatnonzero(is_censored(reports)))

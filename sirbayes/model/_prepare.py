@@ -72,7 +72,7 @@ def prepare(
     spec = with_drift(_without_past_truncation(series, spec, reports, end), reports)
     dynamics, lead_in = spec.dynamics, _lead_in(spec, reports)
     if alone:
-        spec = _at_its_pace(spec, reports, lead_in + (end - start) // DAY)
+        spec = _at_its_pace(spec, reports, lead_in + int((end - start) // DAY))
     design = Design(
         series=series,
         spec=spec,

@@ -21,7 +21,8 @@ def assumptions_section(
     pooled: bool = False,
     grouped: bool = False,
 ) -> Markup:
-    kinds, steps = {}, set()
+    kinds: dict[str, str] = {}
+    steps: set[int] = set()
     for summary in summaries:
         kinds |= signal_kinds(summary)
         grouped = grouped or bool(summary.get("groups"))

@@ -182,8 +182,8 @@ def _backward(
             quarter = n >> 2  # neighbours often add to one slot, and would wait for each other
             for i in range(quarter):
                 for k in range(4):
-                    j = i + k * quarter
-                    bar[table[first + j]] += bar[out + j]
+                    place = i + k * quarter
+                    bar[table[first + place]] += bar[out + place]
             for i in range(4 * quarter, n):
                 bar[table[first + i]] += bar[out + i]
         elif op == ins.SUM_GATHERED:

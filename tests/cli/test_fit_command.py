@@ -64,7 +64,10 @@ def test_one_locality_gives_the_run_folder_and_the_same_fit_as_the_api(data, tmp
 
 @pytest.mark.parametrize(
     ("options", "status", "imported"),
-    [(["--locality", "Empty"], 2, ""), (["--locality", "Rising", *QUICK_FLAGS], 0, " llvmlite pymc xarray")],
+    [
+        (["--locality", "Empty"], 2, ""),
+        (["--locality", "Rising", *QUICK_FLAGS], 0, " llvmlite pymc xarray"),
+    ],
 )
 def test_only_what_is_needed_is_imported(data, tmp_path, options, status, imported):
     command = [sys.executable, "-c", SAY_IMPORTS, "fit", data, *options, "--out", tmp_path / "run"]

@@ -11,10 +11,10 @@ import sirbayes as sb
 from sirbayes.fits._options import FitOptions
 from sirbayes.inference._from_pymc import graph_for
 from sirbayes.inference._target import Target
-from sirbayes.model._graph import is_shared
 from sirbayes.localities import build_pooled_model
 from sirbayes.localities._pooling import fit_pooled, pooled_designs
 from sirbayes.localities._two_stage import group_trend
+from sirbayes.model._graph import is_shared
 from sirbayes.model._spec import load_spec
 
 pytestmark = pytest.mark.filterwarnings("ignore::sirbayes.SirbayesWarning")
@@ -77,7 +77,9 @@ def test_the_joint_density_is_the_hierarchical_pymc_model(region):
     # Only arrays move, so that the scalars' Jacobians stay the same.
     points = np.tile(target.starts[0], (3, 1))
     for unit, graph in enumerate(target.graphs):
-        for index in (target.coordinates(x, unit).ravel() for x, axes in graph.variables.items() if axes):
+        for index in (
+            target.coordinates(x, unit).ravel() for x, axes in graph.variables.items() if axes
+        ):
             points[:, index] += np.random.default_rng(index[0]).normal(0, 0.1, (3, len(index)))
     values = {}
     for unit in range(2):
