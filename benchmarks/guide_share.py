@@ -27,7 +27,7 @@ from sirbayes.forecasting._targets import target_of
 from sirbayes.model._spec import load_spec
 
 KEYS = ["reference_date", "location", "target", "horizon"]
-SHARES = (0, 0.15, 0.3, 0.5, 0.7, 0.85, 1)
+SHARES = (0, 0.1, 0.3, 0.5, 0.7, 0.85, 1)
 
 
 def guided_logs(data: str, dates: list[str]) -> pd.DataFrame:

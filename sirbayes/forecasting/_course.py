@@ -26,7 +26,7 @@ def guide_shares(guide: Guide, is_daily: bool, weeks: int) -> np.ndarray:
     there the guide has to earn its weight with a second past year.
     """
     if is_daily:
-        near = float(np.interp(guide.weeks / YEAR, [1.75, 2.75], [0.15, 0.85]))
+        near = float(np.interp(guide.weeks / YEAR, [2, 2.5], [0.1, 0.85]))
     else:
         near = 0.85 if guide.knows_seasons else 0.7
     far = 1.0 if guide.knows_seasons else 0.0

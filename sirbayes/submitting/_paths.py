@@ -49,6 +49,7 @@ def forecast_paths(task: Task) -> Paths:
         if not np.isfinite(ahead).all():
             raise FitError("The forecast is not finite. Fit it with `sirbayes fit` to see why.")
     cautions = {caution["kind"]: caution["text"] for caution in fitted._cautions}
+    cautions.pop("late-start", None)  # of no account for a forecast
     return Paths(counts, list(fitted.diagnostics.problems), cautions)
 
 
@@ -69,26 +70,16 @@ def find_total(places: Mapping[str, Series], signal: str) -> str | None:
     return largest if gap < 0.02 * counts[largest].sum() else None
 
 
-def add_up(parts: list[np.ndarray], total: np.ndarray, ahead: int, seed: int) -> list[np.ndarray]:
+def add_up(parts: list[np.ndarray], ahead: int, seed: int) -> list[np.ndarray]:
     """Reorder each part's draws, and return them followed by their sum, each (draw, week).
 
-    Places fitted apart have independent draws, whose sum would be far too sure. So they are paired
-    by rank, just closely enough for the sum to be as uncertain as the `total`'s own forecast.
-    `ahead` is the first week that is not yet reported.
+    Places fitted apart have independent draws, whose sum would be far too sure, since places share
+    their surprises. So high paths are paired with high ones. `ahead` is the first week forecast.
     """
-    draws = min(map(len, parts))
-    near = slice(min(ahead, total.shape[1] - 1), ahead + _NEAR_WEEKS)
-    ranked = [part[np.argsort(part[:draws, near].sum(axis=1), kind="stable")] for part in parts]
-    common, *own = np.random.default_rng(seed).standard_normal((len(parts) + 1, draws))
-
-    def paired(correlation: float) -> list[np.ndarray]:
-        scores = np.sqrt(correlation) * common + np.sqrt(1 - correlation) * np.array(own)
-        ranks = scores.argsort(axis=1).argsort(axis=1)
-        moved = [part[rank] for part, rank in zip(ranked, ranks, strict=True)]
-        return [*moved, np.sum(moved, axis=0)]
-
-    def spread(counts: np.ndarray) -> float:
-        return float(np.ptp(np.quantile(np.log1p(counts[:, near].sum(axis=1)), [0.1, 0.9])))
-
-    choices = np.linspace(0, 1, 21)
-    return paired(min(choices, key=lambda x: abs(spread(paired(x)[-1]) - spread(total))))
+    near = slice(min(ahead, parts[0].shape[1] - 1), ahead + _NEAR_WEEKS)
+    ranks = np.random.default_rng(seed).permutation(min(map(len, parts)))
+    paired = []
+    for part in parts:
+        ranked = np.argsort(part[: len(ranks), near].sum(axis=1), kind="stable")
+        paired.append(part[ranked[ranks]])
+    return [*paired, np.sum(paired, axis=0)]

@@ -123,7 +123,7 @@ class Submission:
             if total := find_total(self._places, signal):
                 parts = [name for name in counts if name != total]
                 draws = [counts[name][signal] for name in parts]
-                added = add_up(draws, counts[total][signal], ahead, seed)
+                added = add_up(draws, ahead, seed)
                 for name, paired in zip([*parts, total], added, strict=True):
                     counts[name][signal] = paired
                 receipt.totals.add(total)

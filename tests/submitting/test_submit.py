@@ -198,10 +198,10 @@ def test_the_round_is_the_first_still_open(real_data):
         assert choose_round(rounds, np.datetime64(f"2025-{end}"), None)[1] == f"2025-{wanted}"
 
 
-def test_parts_are_paired_until_their_sum_is_as_unsure_as_the_total():
-    rng = np.random.default_rng(1)
-    parts = list(rng.normal(1000, 100, (20, 2000, 1)))
-    total = rng.normal(20_000, 100 * np.sqrt(20 + 20 * 19 * 0.5), (2000, 1))
-    *paired, added = add_up(parts, total, 0, seed=1)
-    assert added.std() == pytest.approx(total.std(), rel=0.06)
+def test_a_totals_quantiles_agree_with_those_of_its_parts():
+    parts = list(np.random.default_rng(1).lognormal(5, 0.7, (20, 2000, 1)))
+    *paired, added = add_up(parts, 0, seed=1)
+    levels = [0.05, 0.5, 0.95]
+    summed = sum(np.quantile(part, levels) for part in parts)
+    np.testing.assert_allclose(np.quantile(added, levels), summed)
     np.testing.assert_array_equal(np.sort(paired[3], axis=0), np.sort(parts[3], axis=0))
