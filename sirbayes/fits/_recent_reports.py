@@ -20,7 +20,8 @@ def recent_report_cautions(design: Design) -> Iterator[Caution]:
 
 def _few_counts(design: Design) -> Iterator[Caution]:
     stream, reports = design.leading_signal, design.reports[design.leading_signal]
-    recent = float(reports.value[reports.date > design.end - 28 * DAY].sum())
+    most = reports.value if reports.upper is None else np.fmax(reports.value, reports.upper)
+    recent = float((reports.value + most)[reports.date > design.end - 28 * DAY].sum()) / 2
     if reports.kind == "occupancy" and len(reports.date) > len(design.dates) / 2:
         # Prevalence counts each person on every day of their illness.
         recent /= design.observation(stream).gain(design)

@@ -121,11 +121,11 @@ def _coverage(posterior: Posterior, stream: str) -> dict[str, float]:
     )
     replicas = posterior.replicas(stream, rows, posterior.rng(PREDICTING, 3))
     low, quarter, three_quarters, high = quantiles(replicas, [0.05, 0.25, 0.75, 0.95]).T
+    least = reports.value  # a censored report is inside if any of its range is
+    most = least if reports.upper is None else np.fmax(least, reports.upper)
     return {
-        "50": round(
-            float(np.mean((quarter <= reports.value) & (reports.value <= three_quarters))), 3
-        ),
-        "90": round(float(np.mean((low <= reports.value) & (reports.value <= high))), 3),
+        "50": round(float(np.mean((quarter <= most) & (least <= three_quarters))), 3),
+        "90": round(float(np.mean((low <= most) & (least <= high))), 3),
     }
 
 
