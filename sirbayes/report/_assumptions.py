@@ -21,7 +21,7 @@ def assumptions_section(
     pooled: bool = False,
     grouped: bool = False,
 ) -> Markup:
-    kinds: dict[str, str] = {}
+    kinds: dict[str, SignalKind] = {}
     steps: set[int] = set()
     for summary in summaries:
         kinds |= signal_kinds(summary)
