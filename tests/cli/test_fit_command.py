@@ -83,7 +83,7 @@ def test_only_what_is_needed_is_imported(data, tmp_path, options, status, import
         (["--locality", "Empty"], "zero"),
         (["--locality", "Rising", "--end", "2021-01-08"], "days"),
         (["--locality", "Rising", "--population", 10], "population of 10"),
-        (["--set", "cases.dealy.mean=4"], "Did you mean 'delay'"),
+        (["--set", "cases.dealy.mean=4"], "Did you mean 'cases.delay'"),
         (["--model", "sirn"], "Did you mean"),
         (["--horizon", 0], "horizon"),
         (["--locality", "Rising", "--pool"], "two or more"),
