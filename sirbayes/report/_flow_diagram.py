@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from markupsafe import Markup
 
-from sirbayes.model._flows import Flows
+from sirbayes.model._flows import Flows, Movement
 from sirbayes.report._html import joined, tag
 from sirbayes.report._language import MISSING, Language
 from sirbayes.report._table import table
@@ -19,16 +19,7 @@ def flow_diagram(t: Language, dynamics: Mapping[str, object]) -> Markup | None:
         return None
     flows = Flows.model_validate(dynamics)
     rows = (
-        [
-            name,
-            f"{flow.source or MISSING} → {flow.target or MISSING}",
-            " × ".join(
-                [
-                    f"{name}_rate" if not isinstance(flow.rate, str | float) else str(flow.rate),
-                    *[f"({' + '.join(flow.by)})"] * bool(flow.by),
-                ]
-            ),
-        ]
+        [name, f"{flow.source or MISSING} → {flow.target or MISSING}", _rate(name, flow)]
         for name, flow in flows.flows.items()
     )
     key = t("A solid arrow moves individuals. A dashed one shows a state that drives a flow.")
@@ -37,6 +28,14 @@ def flow_diagram(t: Language, dynamics: Mapping[str, object]) -> Markup | None:
         tag("p.aside", key),
         table(t, [t("Flow"), t("From and to"), t("Rate per day")], rows),
     )
+
+
+def _rate(name: str, flow: Movement) -> str:
+    rate = str(flow.rate) if isinstance(flow.rate, str | float) else f"{name}_rate"
+    if not flow.by:
+        return rate
+    factors = (rate, " + ".join(flow.by))
+    return " * ".join(f"({factor})" if set(factor) & set("+-") else factor for factor in factors)
 
 
 def _drawing(flows: Flows, label: str) -> Markup:
