@@ -17,6 +17,7 @@ install: .venv/.installed
 .venv/.installed: pyproject.toml | $(UV)
 	test -x $(BIN)/python || $(UV) venv --quiet --no-project .venv
 	$(UV) pip install --quiet --python $(BIN)/python --editable . --group dev
+	$(BIN)/python -m compileall -q sirbayes
 	touch $@
 
 demo: install

@@ -10,7 +10,6 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from sirbayes._native.library import Library, compiling
-from sirbayes._native.source import LANES
 from sirbayes._workers import Progress, available_cores
 from sirbayes.errors import FitError, ModelError
 from sirbayes.inference._chains import Effort, run_chains
@@ -24,7 +23,7 @@ from sirbayes.inference._transport import Transport, divergence, log_weights
 from sirbayes.model._design import Design
 from sirbayes.model._graph import is_shared
 from sirbayes.tape._drivers import DRIVERS
-from sirbayes.tape._passes import passes
+from sirbayes.tape._passes import PASSES
 
 if TYPE_CHECKING:
     from pymc import Model
@@ -107,7 +106,7 @@ def sample(
 
 
 def _libraries(method: Method) -> list[Library]:
-    return [DRIVERS, passes(1), passes(LANES), *[SAMPLER] * (method == "nuts")]
+    return [DRIVERS, PASSES, *[SAMPLER] * (method == "nuts")]
 
 
 def _cores(wanted: int | None) -> int:

@@ -13,7 +13,7 @@ from sirbayes.inference._graph import Graph
 from sirbayes.model._scope import Role
 from sirbayes.tape import _instructions as ins
 from sirbayes.tape._drivers import DRIVERS
-from sirbayes.tape._passes import passes
+from sirbayes.tape._passes import PASSES
 from sirbayes.tape._program import in_lanes
 
 _WORTH_A_THREAD = 4_000_000  # slots filled, which take about 3 ms
@@ -43,7 +43,7 @@ class Work:
         self._bars = in_lanes(np.zeros(max(map(len, target.values))), lanes)
         self._total = np.zeros(lanes)
         self.how = np.array(
-            [0, *(passes(lanes)[way].address for way in ("forward", "backward")), lanes, 0]
+            [0, *(PASSES[f"{way}_{lanes}"].address for way in ("forward", "backward")), lanes, 0]
         )
         rows = []
         for k, (program, own) in enumerate(zip(programs, target.indices, strict=True)):

@@ -1,11 +1,10 @@
 """Running a tape forward, and its adjoint backward. Each is compiled for one lane, and for many."""
 
-from functools import cache
-
 import numpy as np
 
 from sirbayes._native.library import Library
 from sirbayes._native.source import (
+    LANES,
     Callback,
     Exports,
     Pointer,
@@ -252,14 +251,13 @@ def _backward(
     return 0.0
 
 
-def _passes(lanes: int) -> Exports:
-    tape = (Pointer(np.int32), int, Pointer(np.int32), Pointer(np.int64), floats(lanes), int)
-    return {
-        "forward": Callback(_forward, tape),
-        "backward": Callback(_backward, (*tape, floats(lanes), int)),
-    }
+def _passes() -> Exports:
+    exports: Exports = {}
+    for lanes in (1, LANES):
+        tape = (Pointer(np.int32), int, Pointer(np.int32), Pointer(np.int64), floats(lanes), int)
+        exports[f"forward_{lanes}"] = Callback(_forward, tape)
+        exports[f"backward_{lanes}"] = Callback(_backward, (*tape, floats(lanes), int))
+    return exports
 
 
-@cache
-def passes(lanes: int) -> Library:
-    return Library(_passes, lanes, uses=[ins])
+PASSES = Library(_passes, uses=[ins])

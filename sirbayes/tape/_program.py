@@ -10,7 +10,7 @@ from sirbayes.tape import _instructions as ins
 from sirbayes.tape._drivers import DRIVERS
 from sirbayes.tape._expression import Expression
 from sirbayes.tape._lower import Lowering
-from sirbayes.tape._passes import passes
+from sirbayes.tape._passes import PASSES
 from sirbayes.tape._recorder import Recorder, Traced, Value
 
 
@@ -56,7 +56,7 @@ class Program:
                 slots.append(part.ravel())
         results = [np.empty((len(inputs), n), kind) for n, kind in zip(sizes, "df", strict=True)]
         lanes = self.lanes_for(len(inputs))
-        links, forward = self.links(lanes), passes(lanes)["forward"].address
+        links, forward = self.links(lanes), PASSES[f"forward_{lanes}"].address
         tape = [forward, self.code.ctypes.data, len(self.code), self.table.ctypes.data]
         DRIVERS["each"](
             np.array([*tape, links.ctypes.data, self.first_input, lanes]),
