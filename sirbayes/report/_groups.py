@@ -33,13 +33,6 @@ def groups_section(t: Language, results: Results) -> Markup | None:
     return section(
         t("Each group"),
         tag("p", key),
-        tag(
-            "p",
-            t(
-                "A group's Rt is the number that one of its people infects, in all groups. Its own "
-                "infections can grow while that is below 1."
-            ),
-        ),
         _last_day(t, results, results.by_group) if has_current_rt(results.summary) else None,
         tag("p", meaning) if (results.by_group["variable"] == "rt").any() else None,
         (chart_html(chart) for _, chart in group_charts(t, results)),
