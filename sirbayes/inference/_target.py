@@ -11,7 +11,7 @@ import numpy as np
 from sirbayes.inference._density import Density
 from sirbayes.inference._graph import Graph
 from sirbayes.model._scope import Role
-from sirbayes.tape import _instructions as ins
+from sirbayes.tape import instructions as ins
 from sirbayes.tape._drivers import DRIVERS
 from sirbayes.tape._passes import PASSES
 from sirbayes.tape._program import in_lanes

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sirbayes.model._groups import Groups
-from sirbayes.model._lazy import Tensor, pt, pytensor
+from sirbayes.model._lazy import Tensor, pt
 from sirbayes.model._renewal import Renewal, _Renewing
 from sirbayes.model._reporting import drift_knots
 from sirbayes.model._scope import Reader, Scope
@@ -88,7 +88,6 @@ class Mixing(_Renewing):
             )
             factors /= self._leading(factors, usual, _ROUGH_POWERS)[:, None]
             self._susceptibility = scope.driver("group_susceptibility", by_day(scope, factors))
-        self._is_vaccinated = spec.vaccination is not None
         if spec.vaccination is not None:
             coverage = scope.daily(of_strata(lambda s: np.asarray(s.coverage)))
             effect = scope.number("effectiveness", spec.vaccination.effectiveness, proportion=True)
@@ -106,7 +105,6 @@ class Mixing(_Renewing):
         self.initial = scope.keep("state", self._joined(parts))
         self._influence = scope.data(of_strata(lambda s: s.shares * s.steady_risk**2))
         self._influence /= self._influence.sum()
-        self._constants = [*self._constants, self._contacts]
         self.captured = [*self.captured, self._contacts, self._shares, self._influence]
 
     def _joined(self, parts: list[Tensor]) -> Tensor:
@@ -130,41 +128,10 @@ class Mixing(_Renewing):
         return pt.sqrt(norms[-1] / (norms[-2] + 1e-300))
 
     def advance(self, state: Tensor, beta: Tensor, drivers: Tensor) -> tuple[Tensor, Tensor]:
-        count = self._count
-
-        def day(
-            minus_r: Tensor,
-            exposed: Tensor,
-            imports: Tensor,
-            escaped: Tensor,
-            recent: Tensor,
-            *_: Tensor,
-        ) -> list[Tensor]:
-            transmitting = pt.dot(recent, self._weights)
-            risk = minus_r * pt.dot(self._contacts, transmitting)
-            change = escaped * pt.expm1(risk if self._imports is None else risk - imports)
-            new, left = -change * exposed if self._is_vaccinated else -change, escaped + change
-            if self._renewal is not None:
-                left += self._renewal * (1 - left)
-            later = pt.concatenate([recent[:, 1:], new[:, None]], axis=1)
-            return [
-                pt.specify_shape(left, count),
-                pt.specify_shape(later, (count, self._length)),
-                new,
-                transmitting,
-            ]
-
-        escaped, _, recent = self._parts(state)
-        unprotected = drivers[:, count : 2 * count]
-        escapes, recents, new, transmitting = pytensor.scan(
-            day,
-            [(beta * -self.period)[:, None] * drivers[:, :count], unprotected, drivers[:, -1]],
-            [escaped, recent, None, None],
-            self._constants,
-            return_updates=False,
-        )
-        last = self._joined([escapes[-1], unprotected[-1], recents[-1].ravel()])
-        return last, pt.concatenate([escapes, new, transmitting], axis=1)
+        count, (escaped, _, recent) = self._count, self._parts(state)
+        r, unprotected = (beta * self.period)[:, None] * drivers[:, :count], drivers[:, count:-1]
+        record, recent = self._renew(escaped, recent, r, unprotected, drivers[:, -1])
+        return self._joined([record[-1, :count], unprotected[-1], recent.ravel()]), record
 
     def infected(self, state: Tensor) -> Tensor:
         return pt.dot(self._shares, pt.dot(self._parts(state)[2], self._yet_to_transmit))

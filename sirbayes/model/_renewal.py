@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from sirbayes.model._delays import Delay, lag_weights, symbolic_lag_weights
 from sirbayes.model._dynamics import Draws, Dynamics, Process, columns
-from sirbayes.model._lazy import Tensor, pt, pytensor
+from sirbayes.model._lazy import Tensor, pt
 from sirbayes.model._priors import Prior, centre
 from sirbayes.model._scope import Scope
 
@@ -129,7 +129,7 @@ class _Renewing(Process):
         self._yet_to_transmit = self._weights.cumsum()
         self._fatality, self._imports = fatality, part._importation(scope)
 
-        self._renewal = None
+        self._renewal, self._contacts = pt.constant(np.float64(0)), pt.constant(np.ones((1, 1)))
         if part.immunity_period is not None or part.birth_rate != 0:
             waning = 1 / scope.number("immunity_period", part.immunity_period or np.inf)
             self._renewal = waning + scope.number("birth_rate", part.birth_rate)
@@ -140,41 +140,20 @@ class _Renewing(Process):
         recent = pt.specify_shape(recent, length)
         recent *= infected / (recent * self._yet_to_transmit).sum()
         self.initial = scope.keep("state", pt.concatenate([(1 - immune - infected)[None], recent]))
-        self._constants = [
-            self._weights,
-            self.period,
-            *[self._renewal] * (self._renewal is not None),
-        ]
-        self.captured = [*self._constants, self._yet_to_transmit]
+        self.captured = [self._weights, self.period, self._renewal, self._yet_to_transmit]
 
     def advance(self, state: Tensor, beta: Tensor, drivers: Tensor) -> tuple[Tensor, Tensor]:
-        def day(
-            minus_r: Tensor, imports: Tensor, susceptible: Tensor, recent: Tensor, *_: Tensor
-        ) -> list[Tensor]:
-            transmitting = pt.dot(self._weights, recent)
-            risk = (
-                minus_r * transmitting
-                if self._imports is None
-                else minus_r * transmitting - imports
-            )
-            change = susceptible * pt.expm1(risk)
-            new, left = -change, susceptible + change
-            if self._renewal is not None:
-                left += self._renewal * (1 - left)
-            return [left, pt.concatenate([recent[1:], new[None]]), new, transmitting]
+        r = (beta * self.period)[:, None]
+        record, recent = self._renew(state[:1], state[None, 1:], r, pt.ones_like(r), drivers[:, 0])
+        last = pt.concatenate([record[-1, :1], recent[0]])
+        return pt.specify_shape(last, self._length + 1), record
 
-        recent = pt.specify_shape(state[1:], self._length)
-        susceptible, recents, new, transmitting = pytensor.scan(
-            day,
-            [beta * -self.period, drivers[:, 0]],
-            [state[0], recent, None, None],
-            self._constants,
-            return_updates=False,
-        )
-        last = pt.concatenate([susceptible[-1:], recents[-1]])
-        return pt.specify_shape(last, self._length + 1), pt.stack(
-            [susceptible, new, transmitting], axis=1
-        )
+    def _renew(self, *start_and_days: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the record, and the recent infections at its end. See `Renew`."""
+        from sirbayes.model._renewal_op import renew
+
+        *daily, recent = renew()(*start_and_days, self._weights, self._contacts, self._renewal)
+        return pt.concatenate(daily, axis=1), recent
 
     def infected(self, state: Tensor) -> Tensor:
         return pt.dot(self._yet_to_transmit, state[1:])

@@ -11,9 +11,10 @@ import numpy as np
 
 from sirbayes.dynamics._flows import Flow, FlowTable
 from sirbayes.dynamics._kernel import kernel_for
-from sirbayes.tape import _instructions as ins
+from sirbayes.tape import instructions as ins
 from sirbayes.tape._elementwise import apply, broadcast, shape_of
 from sirbayes.tape._recorder import Recorder, Traced, Unsupported, Value, is_positive
+from sirbayes.tape._renewing import DAILY_RUNS
 
 type Axes = Sequence[int] | None
 type Indices = Sequence[int | Sequence[int | None]]  # places among the arguments, or slices of them
@@ -244,6 +245,18 @@ def _integrated(
     return [states, tape.new((days, len(flows)))]
 
 
+def _renewed(tape: Recorder, _: None, *arguments: Value) -> list[Value]:
+    escaped, recent, r, unprotected, imports = map(tape.slots, arguments[:5])
+    (days, groups), lags = r.shape, recent.shape[1]
+    daily = np.stack(np.broadcast_arrays(r, unprotected, imports[:, None]), axis=-1)
+    table = tape.listed(np.concatenate([escaped, recent.ravel(), daily.ravel()]))
+    runs = [tape.run(value) for value in arguments[5:]]
+    escapes = tape.emit(ins.RENEW, (days + 1, groups), *runs, n=days, table=table, p=lags, q=groups)
+    history, others = tape.new((groups, lags + days)).at, tape.new((days, DAILY_RUNS, groups)).at
+    slots = escapes.at[1:], history[:, lags:].T, others[:, 0], history[:, days:]
+    return [Traced(at) for at in slots]
+
+
 def _checked(tape: Recorder, _: None, value: Value, *conditions: Value) -> Value:
     """A log density, or -inf if its parameters are out of range."""
     holds = reduce(lambda a, b: apply(tape, "Mul", a, b), conditions)
@@ -297,5 +310,6 @@ RULES: dict[str, Callable[..., Value | list[Value]]] = {
     "convolve": _convolved,
     "negative_binomial": _negative_binomial,
     "integrate": _integrated,
+    "renew": _renewed,
     "check": _checked,
 }

@@ -18,9 +18,9 @@ from sirbayes._native.source import (
     call,
     pointer_to,
 )
-from sirbayes.tape import _floats, _maths
-from sirbayes.tape import _instructions as ins
-from sirbayes.tape._instructions import Floats, Integers
+from sirbayes.tape import _floats, maths
+from sirbayes.tape import instructions as ins
+from sirbayes.tape.instructions import Floats, Integers
 
 
 def _density(
@@ -130,4 +130,4 @@ def _drivers() -> Exports:
     }
 
 
-DRIVERS = Library(_drivers, uses=[ins, _floats, _maths])
+DRIVERS = Library(_drivers, uses=[ins, _floats, maths])

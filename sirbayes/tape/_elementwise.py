@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 from scipy import special
 
-from sirbayes.tape import _instructions as ins
+from sirbayes.tape import instructions as ins
 from sirbayes.tape._recorder import Recorder, Traced, Unsupported, Value, is_positive
 
 # By the names of PyTensor's scalar operations.

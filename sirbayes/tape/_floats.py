@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from sirbayes._native.source import inner
-from sirbayes.tape import _instructions as ins
-from sirbayes.tape._instructions import Floats
-from sirbayes.tape._maths import exp, expm1, fast_log, log, log1p, log_gamma_and_digamma
+from sirbayes.tape import instructions as ins
+from sirbayes.tape.instructions import Floats
+from sirbayes.tape.maths import exp, expm1, fast_log, log, log1p, log_gamma_and_digamma
 
 
 @inner

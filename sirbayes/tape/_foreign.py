@@ -11,7 +11,7 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph import Apply, Constant, Variable
 
-from sirbayes.tape import _instructions as ins
+from sirbayes.tape import instructions as ins
 from sirbayes.tape._recorder import Recorder, Traced, Value
 
 type Compiled = Callable[..., list[np.ndarray]]

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sirbayes.tape import _instructions as ins
+from sirbayes.tape import instructions as ins
 from sirbayes.tape._arrays import known, moved
 from sirbayes.tape._expression import Expression, Loop, Node
 from sirbayes.tape._recorder import Recorder, Traced, Unsupported, Value, run_of

@@ -14,49 +14,10 @@ from sirbayes._native.source import (
     pointer_to,
     pulled,
 )
-from sirbayes.tape import _instructions as ins
-from sirbayes.tape._instructions import Floats, Integers
-
-
-@inner
-def _convolve(
-    v: Floats, weights: int, lags: int, at: int, way: int, w: Floats, out: int, n: int
-) -> None:
-    """Add Σ v[weights + way × d] × w[at + t + d] to w[out + t]. `lags` is a multiple of 4."""
-    for d in range(0, lags, 4):  # four lags a pass, since storing is the slow part
-        first = weights + way * d
-        w0, w1, w2, w3 = v[first], v[first + way], v[first + 2 * way], v[first + 3 * way]
-        i, j, k, m = at + d, at + d + 1, at + d + 2, at + d + 3
-        for t in range(n):
-            w[out + t] += w0 * w[i + t] + w1 * w[j + t] + w2 * w[k + t] + w3 * w[m + t]
-
-
-@inner
-def _dot(x: Floats, a: int, y: Floats, b: int, n: int) -> float:
-    total = 0.0
-    for i in range(n):
-        total += x[a + i] * y[b + i]
-    return total
-
-
-@inner
-def _add_scaled(into: Floats, at: int, factor: float, x: Floats, a: int, n: int) -> None:
-    for i in range(n):
-        into[at + i] += factor * x[a + i]
-
-
-@inner
-def _add_products(bar: Floats, at: int, out: int, v: Floats, slopes: int, n: int) -> None:
-    for i in range(n):
-        bar[at + i] += pulled(bar[out + i], v[slopes + i])
-
-
-@inner
-def _total(x: Floats, a: int, n: int) -> float:
-    total = 0.0
-    for i in range(n):
-        total += x[a + i]
-    return total
+from sirbayes.tape import _renewing, _runs
+from sirbayes.tape import instructions as ins
+from sirbayes.tape._runs import add_products, add_scaled, convolve, dot, sum_of
+from sirbayes.tape.instructions import Floats, Integers
 
 
 @inner
@@ -99,7 +60,7 @@ def _forward(
                     total += v[table[j]]
                 v[out + i] = total
         elif op == ins.SUM:
-            v[out] = _total(v, a, n)
+            v[out] = sum_of(v, a, n)
         elif op == ins.CUMULATE:
             total = 0.0
             for i in range(n):
@@ -130,17 +91,20 @@ def _forward(
             q = np.int64(code[row + ins.Q])
             for i in range(n):
                 for j in range(q):
-                    v[out + i * q + j] = _dot(v, a + i * p, v, b + j * p, p)
+                    v[out + i * q + j] = dot(v, a + i * p, v, b + j * p, p)
         elif op == ins.CONVOLVE:
             for i in range(n):
                 v[out + i] = 0.0
-            _convolve(v, b + p - 1, p, a - p + 1, -1, v, out, n)
+            convolve(v, b + p - 1, p, a - p + 1, -1, v, out, n)
         elif op == ins.INTEGRATE:
             n_states, size = links[p + 2], 8 * lanes
             for i in range(n_states):
                 v[out + i] = v[a + i]
             flows = at + size * (out + (n + 1) * n_states)
             call(links[p], (at + size * b, at + size * out, flows, 0, n, links[p + 4]))
+        elif op == ins.RENEW:
+            sizes, first = (n, p, np.int64(code[row + ins.Q])), np.int64(code[row + ins.TABLE])
+            _renewing.forward(sizes, (out, a, b, c), table, first, links, v, at)
         else:
             call(links[p], (at + 8 * a, at + 8 * out, 0, 0))
     return 0.0
@@ -175,7 +139,7 @@ def _backward(
             if n == 1:
                 bar[a] += pulled(bar[out], v[out + 1])
             else:
-                _add_products(bar, a, out, v, out + n, n)
+                add_products(bar, a, out, v, out + n, n)
         elif op == ins.GATHER:
             first = np.int64(code[row + ins.TABLE])
             quarter = n >> 2  # neighbours often add to one slot, and would wait for each other
@@ -201,19 +165,19 @@ def _backward(
                 total += bar[out + i]
                 bar[a + i] += total
         elif op == ins.FILL:
-            bar[a] += _total(bar, out, n)
+            bar[a] += sum_of(bar, out, n)
         elif (op == ins.ADD) | (op == ins.SUBTRACT):
-            _add_scaled(bar, a, 1.0, bar, out, n)
+            add_scaled(bar, a, 1.0, bar, out, n)
             if p:
-                _add_scaled(bar, b, 1.0 if op == ins.ADD else -1.0, bar, out, n)
+                add_scaled(bar, b, 1.0 if op == ins.ADD else -1.0, bar, out, n)
         elif op == ins.MULTIPLY:
-            _add_products(bar, a, out, v, b, n)
+            add_products(bar, a, out, v, b, n)
             if p:
-                _add_products(bar, b, out, v, a, n)
+                add_products(bar, b, out, v, a, n)
         elif op == ins.SHIFT:
-            _add_scaled(bar, a, 1.0, bar, out, n)
+            add_scaled(bar, a, 1.0, bar, out, n)
             if p:
-                bar[b] += _total(bar, out, n)
+                bar[b] += sum_of(bar, out, n)
         elif op == ins.SCALE:
             factor, total = v[b], 0.0
             for i in range(n):
@@ -231,21 +195,24 @@ def _backward(
             for i in range(n):
                 for j in range(q):
                     pull = bar[out + i * q + j]
-                    _add_scaled(bar, a + i * p, pull, v, b + j * p, p)
-                    _add_scaled(bar, b + j * p, pull, v, a + i * p, p)
+                    add_scaled(bar, a + i * p, pull, v, b + j * p, p)
+                    add_scaled(bar, b + j * p, pull, v, a + i * p, p)
         elif op == ins.CONVOLVE:
-            _convolve(v, b, p, out, 1, bar, a, n)
+            convolve(v, b, p, out, 1, bar, a, n)
             for lag in range(p * code[row + ins.Q]):
-                bar[b + lag] += _dot(bar, out, v, a - lag, n)
+                bar[b + lag] += dot(bar, out, v, a - lag, n)
         elif op == ins.NEGATIVE_BINOMIAL:
             for k in range(2):
-                _add_products(bar, b if k else a, out, v, out + (k + 1) * n, n)
+                add_products(bar, b if k else a, out, v, out + (k + 1) * n, n)
         elif op == ins.INTEGRATE:
             n_states, size = links[p + 2], 8 * lanes
             bars = (at + size * c, bar_at + size * out, bar_at + size * (out + (n + 1) * n_states))
             call(links[p + 1], (at + size * b, at + size * out, *bars, 0, n, links[p + 4]))
-            _add_scaled(bar, a, 1.0, bar, out, n_states)
-            _add_scaled(bar, b, 1.0, v, c, n * links[p + 3])
+            add_scaled(bar, a, 1.0, bar, out, n_states)
+            add_scaled(bar, b, 1.0, v, c, n * links[p + 3])
+        elif op == ins.RENEW:
+            sizes, first = (n, p, np.int64(code[row + ins.Q])), np.int64(code[row + ins.TABLE])
+            _renewing.backward(sizes, (out, a, b, c), table, first, v, bar)
         elif op == ins.CALL:
             call(links[p], (at + 8 * a, at + 8 * out, bar_at + 8 * a, bar_at + 8 * out))
     return 0.0
@@ -260,4 +227,4 @@ def _passes() -> Exports:
     return exports
 
 
-PASSES = Library(_passes, uses=[ins])
+PASSES = Library(_passes, uses=[ins, _renewing, _runs])

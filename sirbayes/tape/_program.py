@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sirbayes._native.source import LANES
-from sirbayes.tape import _instructions as ins
+from sirbayes.tape import instructions as ins
 from sirbayes.tape._drivers import DRIVERS
 from sirbayes.tape._expression import Expression
 from sirbayes.tape._lower import Lowering

@@ -89,8 +89,6 @@ def _families() -> "dict[str, type[RandomVariable]]":
     """Those that a stored model may name. No other code is ever loaded for one."""
     from pytensor.tensor.random.op import RandomVariable
 
-    import sirbayes.model._distributions  # noqa: F401
-
     found, pending = {}, [RandomVariable]
     while pending:
         pending += (family := pending.pop()).__subclasses__()

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sirbayes.errors import ModelError
-from sirbayes.tape import _instructions as ins
+from sirbayes.tape import instructions as ins
 
 
 class Traced:

@@ -60,6 +60,7 @@ _OPERATIONS: dict[str, tuple[str, Callable[..., object]]] = {
     "Cholesky": ("cholesky", lambda op: op.lower),
     "SolveTriangular": ("solve_triangular", lambda op: (op.lower, op.unit_diagonal, op.b_ndim)),
     "Integrate": ("integrate", _flow_table),
+    "Renew": ("renew", lambda op: None),
     "CheckParameterValue": ("check", lambda op: None),
 }
 _BATCHED = ("Dot", "Convolve1d", "SolveTriangular")

@@ -7,7 +7,7 @@ from sirbayes._native.library import Library
 from sirbayes._native.source import MATRIX, VECTOR, EntryPoint
 from sirbayes.inference._bands import quantiles
 from sirbayes.inference._mixing import rhat_and_ess
-from sirbayes.tape import _maths as maths
+from sirbayes.tape import maths
 
 
 def _tabulate(x, table):

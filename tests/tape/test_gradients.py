@@ -14,8 +14,10 @@ from pytensor.tensor.signal import convolve1d
 from sirbayes.inference._from_pymc import plain_graph
 from sirbayes.inference._graph import Graph
 from sirbayes.inference._target import Target
+from sirbayes.model._renewal_op import renew
 
-INTERPRETED = pytensor.compile.Mode(linker="py", optimizer="fast_compile").excluding("fusion")
+_PLAIN = pytensor.compile.Mode(linker="py", optimizer="fast_compile")
+INTERPRETED = _PLAIN.excluding("fusion").including("inline_ofg_expansion")
 N = 6
 MATRIX = np.random.default_rng(0).normal(size=(N, N)) / 2
 REPEATS = np.array([3, 0, 3, 5, 1, 3])
@@ -36,6 +38,23 @@ def nested(a, b):
         return looped(lambda w, c, x: pt.tanh(c * w + x), [weights], [carry], [x])[-1]
 
     return looped(outer, [a], [b[0]], [b[:3]])
+
+
+def renewed(a, b, groups):
+    """Twice, the second time inside a loop, as the reparameterisation uses it."""
+    a, b, days = pt.sigmoid(a), pt.sigmoid(b), N // groups
+
+    def block(weights, escaped, recent, a, b):
+        contacts = (a[: groups**2] + 0.2).reshape((groups, groups))
+        daily = (3 * a).reshape((days, groups)), b[::-1].reshape((days, groups)), b[:days] / 9
+        escaped, new, transmitting, recent = renew()(
+            escaped, recent, *daily, weights, contacts, a[5] / 9
+        )
+        return [escaped[-1], recent, (new + escaped * transmitting).ravel()]
+
+    start = pt.specify_shape(b[:groups], groups), b[: 3 * groups].reshape((groups, 3)) / 5
+    *after, first = block(a[3:], *start, a, b)
+    return first + looped(block, [b.reshape((2, 3))], [*after, None], [a, b])[-1].sum(axis=0)
 
 
 # Each takes two vectors of length N to a third, and is finite for any arguments.
@@ -74,6 +93,8 @@ STEPS = {
     ),
     "scan by index": lambda a, b: looped(lambda t, c, v: c / 2 + v[t], [pt.arange(N)], [a[0]], [b]),
     "nested scan": nested,
+    "renewal": lambda a, b: renewed(a, b, groups=1),
+    "renewal in groups": lambda a, b: renewed(a, b, groups=2),
 }
 
 

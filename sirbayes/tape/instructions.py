@@ -29,6 +29,7 @@ OP, N, OUT, A, B, C, TABLE, P, Q, WIDTH = range(10)
     MATRIX_PRODUCT,  # (n, P) by (P, Q)
     CONVOLVE,  # a, padded with zeros, by P weights; Q is 0 if they need no gradient
     INTEGRATE,  # n days of a flow table from state a under rates b; c is room for their gradient
+    RENEW,  # n days of Q groups, with P weights a, contacts b and renewal c; see `_renewing`
     CALL,  # a Python function
     SELECT,  # a where c is not 0, and b elsewhere
     NEGATIVE_BINOMIAL,  # of counts c with means a and sizes b, less log c!
@@ -49,7 +50,7 @@ OP, N, OUT, A, B, C, TABLE, P, Q, WIDTH = range(10)
     SINE,
     ARCTANGENT,
     ERFC,
-) = range(33)
+) = range(34)
 FIRST_OF_FLOATS, FIRST_WITH_DERIVATIVE = SELECT, RECIPROCAL
 
 # A tape's links begin with the addresses of `each_float` and `one_float`, and its lanes.
