@@ -9,8 +9,8 @@ import psutil
 import pytest
 
 from sirbayes import DataError, FitError, ModelError
-from sirbayes._task_process import run_task
 from sirbayes._workers import Failure, Workers, map_tasks
+from sirbayes._workers._process import run_task
 
 
 def test_a_task_that_raises_crashes_or_stalls_costs_only_itself(tmp_path):

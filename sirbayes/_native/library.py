@@ -24,7 +24,7 @@ from sirbayes._native import machine
 from sirbayes._native.function import Function
 from sirbayes._native.source import Exports
 from sirbayes.errors import FitError
-from sirbayes.storage._output import atomic_file
+from sirbayes.storage.internal import atomic_file
 
 _log = logging.getLogger("sirbayes")
 

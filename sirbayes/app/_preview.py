@@ -12,12 +12,9 @@ from markupsafe import Markup
 from sirbayes.app._form import Flags, Values
 from sirbayes.app._uploads import Upload
 from sirbayes.data import Series
-from sirbayes.data._advice import speaking_flags
-from sirbayes.data._places.localities import Localities
+from sirbayes.data.internal import Localities, speaking_flags
 from sirbayes.errors import Choice, DataError, SirbayesError, SirbayesWarning
-from sirbayes.report._chart_html import chart_html
-from sirbayes.report._language import language
-from sirbayes.report._locality_charts import data_charts
+from sirbayes.report.internal import chart_html, data_charts, language
 
 _PLACES_TRIED = 40  # in search of one that can be used
 

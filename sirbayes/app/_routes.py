@@ -22,8 +22,7 @@ from sirbayes.app._preview import Previewer
 from sirbayes.app._tasks import TASKS, task_arguments
 from sirbayes.app._uploads import SCENARIO_FILE, Upload
 from sirbayes.errors import SirbayesError
-from sirbayes.report._html import asset
-from sirbayes.report._language import language
+from sirbayes.report.internal import asset, language
 
 _BUNDLED = {name for example in EXAMPLES.values() for name in example.files}
 

@@ -8,12 +8,10 @@ from typing import Any, Literal
 from sirbayes._workers import Progress, Workers
 from sirbayes.backtesting._job import Job, checked_calendar, checked_weeks
 from sirbayes.backtesting._result import Backtest
-from sirbayes.data._read import Source
-from sirbayes.data._series import DateLike
-from sirbayes.fits._options import FitOptions
-from sirbayes.model._covariates import CovariatesLike, read_covariates
-from sirbayes.model._spec import ModelLike, load_spec
-from sirbayes.storage._folder import protecting
+from sirbayes.data.internal import DateLike, Source
+from sirbayes.fits.internal import FitOptions
+from sirbayes.model.internal import CovariatesLike, ModelLike, load_spec, read_covariates
+from sirbayes.storage.internal import protecting
 
 
 def backtest(

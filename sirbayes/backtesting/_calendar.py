@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirbayes.data._series import DAY, Series
+from sirbayes.data import Series
+from sirbayes.data.internal import DAY
 from sirbayes.errors import DataError, ModelError
-from sirbayes.forecasting._targets import counted
-from sirbayes.forecasting._weeks import WEEK, closing_weekday, last_week_end
+from sirbayes.forecasting.internal import WEEK, closing_weekday, counted, last_week_end
 
 WEEKS_BEFORE_FIRST = 6  # since the first count: enough for a fit, even of weekly reports
 _FEWEST_WEEKS = 2

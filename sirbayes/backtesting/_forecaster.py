@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sirbayes.backtesting._references import Quantiles, reference_forecasts
-from sirbayes.data._series import DAY, Series
+from sirbayes.data import Series
+from sirbayes.data.internal import DAY
 from sirbayes.errors import DataError, FitError
-from sirbayes.fits._options import FitOptions
-from sirbayes.storage._formats import json_ready
+from sirbayes.fits.internal import FitOptions
+from sirbayes.storage.internal import json_ready
 
 OURS = "sirbayes"
 
@@ -46,7 +47,7 @@ class Issued:
 
 
 def issue_forecasts(task: Task) -> Issued:
-    from sirbayes.forecasting._outlook import Outlook
+    from sirbayes.forecasting import Outlook
 
     (fitted,) = task.options.fit([task.options.design(task.series)], cores=1)
     days = 7 * task.weeks + int((task.origin - task.series.end) // DAY)

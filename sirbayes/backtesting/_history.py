@@ -13,10 +13,9 @@ import numpy as np
 
 from sirbayes.backtesting._calendar import Calendar
 from sirbayes.data import Series, read_vintages
-from sirbayes.data._places.localities import Localities
-from sirbayes.data._read import open_localities
+from sirbayes.data.internal import Localities, open_localities
 from sirbayes.errors import DataError, SirbayesWarning
-from sirbayes.forecasting._weeks import RECENT_WEEKS, WEEK, closing_weekday, last_week_end
+from sirbayes.forecasting.internal import RECENT_WEEKS, WEEK, closing_weekday, last_week_end
 
 type Known = dict[str, Series | DataError]  # by locality
 

@@ -11,13 +11,10 @@ from sirbayes.backtesting._forecaster import Issued, Task, issue_forecasts
 from sirbayes.backtesting._history import History, Origin, Vintages, read_history
 from sirbayes.backtesting._result import FILES, Backtest
 from sirbayes.data import Series
-from sirbayes.data._read import Source, open_localities
-from sirbayes.data._series import DateLike, as_day
-from sirbayes.data._tables.table import listed
+from sirbayes.data.internal import DateLike, Source, as_day, listed, open_localities
 from sirbayes.errors import DataError, ModelError
-from sirbayes.fits._options import FitOptions
-from sirbayes.storage._checkpoints import Checkpoints, fingerprint
-from sirbayes.storage._folder import output_folder
+from sirbayes.fits.internal import FitOptions
+from sirbayes.storage.internal import Checkpoints, fingerprint, output_folder
 
 _DRAWN = ("report.html", "figures/skill-by-horizon.png", "figures/skill-by-locality.png")
 _MOST_WEEKS = 52

@@ -4,13 +4,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from sirbayes.classical._classic import apply_method, check_settings
-from sirbayes.data._series import DAY, Counts, Series
+from sirbayes.classical.internal import apply_method, check_settings
+from sirbayes.data import Counts, Series
+from sirbayes.data.internal import DAY
 from sirbayes.errors import SirbayesError
-from sirbayes.forecasting._hubverse import HUB_LEVELS
-from sirbayes.forecasting._targets import counted
-from sirbayes.forecasting._weeks import WEEK, past_weeks
-from sirbayes.inference._bands import quantiles
+from sirbayes.forecasting.internal import HUB_LEVELS, WEEK, counted, past_weeks
+from sirbayes.inference.internal import quantiles
 
 NAIVE, CHEN, SIRM = "naive", "chen-forecast", "sirm-kappa"
 POINT_FORECASTS = (CHEN, SIRM)

@@ -11,11 +11,9 @@ from sirbayes.backtesting._forecaster import OURS, Issued
 from sirbayes.backtesting._history import Origin
 from sirbayes.backtesting._skill import observe, score_table, skill_table
 from sirbayes.data import Series
-from sirbayes.forecasting._hubverse import HUB_LEVELS, TASK_COLUMNS, hubverse_table
-from sirbayes.forecasting._targets import target_of
-from sirbayes.forecasting._weeks import WEEK
-from sirbayes.inference._bands import LEVELS
-from sirbayes.storage._formats import csv_text, json_ready, write_csv, write_json
+from sirbayes.forecasting.internal import HUB_LEVELS, TASK_COLUMNS, WEEK, hubverse_table, target_of
+from sirbayes.inference.internal import LEVELS
+from sirbayes.storage.internal import csv_text, json_ready, write_csv, write_json
 
 FORMAT = 1
 FILES = ("forecasts.csv", "references.csv", "scores.csv", "skill.csv", "summary.json")

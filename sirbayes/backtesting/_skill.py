@@ -9,10 +9,8 @@ import pandas as pd
 from sirbayes.backtesting._references import NAIVE, POINT_FORECASTS
 from sirbayes.data import Series
 from sirbayes.errors import DataError
-from sirbayes.forecasting._hubverse import HUB_LEVELS, TASK_COLUMNS
-from sirbayes.forecasting._scores import score_quantiles
-from sirbayes.forecasting._targets import signal_of
-from sirbayes.forecasting._weeks import weekly_totals
+from sirbayes.forecasting import score_quantiles
+from sirbayes.forecasting.internal import HUB_LEVELS, TASK_COLUMNS, signal_of, weekly_totals
 
 _MEANS = {
     **{name: name for name in ("wis", "dispersion", "overprediction", "underprediction")},

@@ -23,9 +23,9 @@ from sirbayes.classical._sirm_kappa import active_cases, sirm_kappa
 from sirbayes.classical._time_dependent_sir import chen_forecast, time_dependent_sir
 from sirbayes.classical._toyo_keizai import toyo_keizai
 from sirbayes.data import Series
-from sirbayes.data._series import DateLike, as_day
+from sirbayes.data.internal import DateLike, as_day
 from sirbayes.errors import DataError, FitError, ModelError, SirbayesWarning
-from sirbayes.storage._toml_files import explain_invalid
+from sirbayes.storage.internal import explain_invalid
 
 METHODS: dict[str, Callable[..., Findings]] = {
     "toyo-keizai": toyo_keizai,

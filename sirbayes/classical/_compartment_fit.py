@@ -12,7 +12,7 @@ from sirbayes.classical._losses import Loss, best_size, residuals
 from sirbayes.classical._method import Dates, Findings, Inputs, Period
 from sirbayes.data import Counts
 from sirbayes.dynamics import flow_table
-from sirbayes.dynamics._daily_rates import run_days
+from sirbayes.dynamics.internal import run_days
 from sirbayes.errors import DataError, FitError, ModelError
 
 _BETA_RANGE = (1e-4, 10.0)  # per day

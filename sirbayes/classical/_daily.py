@@ -5,7 +5,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from sirbayes.data._series import DAY, Counts
+from sirbayes.data import Counts
+from sirbayes.data.internal import DAY
 
 # A series that opens with this many a day, or twice as many in all, joins an outbreak under way.
 _UNDER_WAY = 10

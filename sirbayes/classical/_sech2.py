@@ -7,7 +7,7 @@ import numpy as np
 from sirbayes.classical._daily import DAY, on_dates
 from sirbayes.classical._method import Findings, Inputs
 from sirbayes.dynamics import Sech2Curve
-from sirbayes.dynamics._sir_analysis import sech
+from sirbayes.dynamics.internal import sech
 from sirbayes.errors import DataError, FitError, ModelError
 
 Solver = Literal["trust-region", "newton", "printed"]

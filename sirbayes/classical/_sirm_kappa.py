@@ -22,7 +22,7 @@ from sirbayes.classical._method import (
     listed,
 )
 from sirbayes.dynamics import flow_table
-from sirbayes.dynamics._daily_rates import run_days
+from sirbayes.dynamics.internal import run_days
 from sirbayes.errors import DataError, FitError, ModelError
 
 # Per person per day. The bound catches a yearly rate given in its place.

@@ -41,7 +41,7 @@ def command(port: int, no_browser: bool) -> None:
       sirbayes app
       sirbayes app --port 8000 --no-browser
     """
-    from sirbayes.app._server import local_server
+    from sirbayes.app.internal import local_server
 
     # Closing the terminal must delete the uploads too.
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:

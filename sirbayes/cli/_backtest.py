@@ -74,7 +74,7 @@ def command(
       sirbayes backtest caso.csv --locality SP --locality RJ --every 4 --out runs/skill
       sirbayes backtest vintages.csv --population people.csv --truth final.csv --out runs/hub
     """
-    from sirbayes.backtesting._job import Job, checked_calendar, checked_weeks
+    from sirbayes.backtesting.internal import Job, checked_calendar, checked_weeks
 
     options, weeks = model.options(), checked_weeks(horizon)
     calendar = checked_calendar(first_origin, last_origin, every, origins, truth is not None)
@@ -85,7 +85,7 @@ def command(
 
     def add_report(result: "Backtest", folder: Path) -> None:
         with report_failure_told():
-            from sirbayes.report._backtest_page import write_backtest_report
+            from sirbayes.report.internal import write_backtest_report
 
             write_backtest_report(result, folder, lang)
 

@@ -121,8 +121,7 @@ def command(
     """
     import pandas as pd
 
-    from sirbayes.storage._folder import output_folder
-    from sirbayes.storage._formats import write_csv, write_json
+    from sirbayes.storage.internal import output_folder, write_csv, write_json
 
     given = {name: value for name, value in flags.items() if value is not None and value != ()}
     settings = _share_out(given, methods)
@@ -166,7 +165,7 @@ def command(
 
 def _share_out(given: dict[str, Any], methods: tuple[str, ...]) -> dict[str, dict[str, Any]]:
     """Give each method the settings that it takes, refusing any that none takes."""
-    from sirbayes.classical._classic import METHODS, check_settings, settings_of
+    from sirbayes.classical.internal import METHODS, check_settings, settings_of
 
     takes = {method: settings_of(method).model_fields for method in methods}
     for setting in given:
@@ -186,7 +185,7 @@ def _apply(
     places: "Mapping[str, Series]", settings: dict[str, dict[str, Any]], start: str | None
 ) -> "tuple[dict[str, list[ClassicalResult]], dict[str, dict[str, str]]]":
     """Return the results and the failures by locality; raise if nothing at all succeeded."""
-    from sirbayes.classical._classic import apply_method
+    from sirbayes.classical.internal import apply_method
 
     results: dict[str, list[ClassicalResult]] = {name: [] for name in places}
     failures: dict[str, dict[str, str]] = {}
@@ -224,8 +223,8 @@ def _draw(
     prefix: str,
     suffix: str,
 ) -> None:
-    from sirbayes.report._classical_figures import draw_classical, plot_classical_rt, plot_counts
-    from sirbayes.report._style import save_figure, style
+    from sirbayes.report import plot_classical_rt, plot_counts, save_figure
+    from sirbayes.report.internal import draw_classical, style
 
     for result in results:
         save_figure(draw_classical(result), folder / f"{prefix}{result.method}.{suffix}")

@@ -54,10 +54,10 @@ def command(
       sirbayes compare runs/sp-sirm runs/sp-seirm --out comparisons/models
     """
     from sirbayes.localities import compare
-    from sirbayes.localities._comparison import FILES
-    from sirbayes.storage._folder import output_folder
+    from sirbayes.localities.internal import COMPARISON_FILES
+    from sirbayes.storage.internal import output_folder
 
-    output = output_folder(out, "compare", [*FILES, *_DRAWN])
+    output = output_folder(out, "compare", [*COMPARISON_FILES, *_DRAWN])
     with progress_bar("Reading fits") as progress:
         result = compare(
             *runs, localities=localities, date=date, workers=workers, progress=progress
@@ -66,7 +66,7 @@ def command(
         result._write(folder)
         with report_failure_told():
             from sirbayes.report import write_comparison_report
-            from sirbayes.report._comparison_figures import save_comparison_figures
+            from sirbayes.report.internal import save_comparison_figures
 
             write_comparison_report(result, folder, lang)
             save_comparison_figures(result, folder / "figures", lang=lang)

@@ -139,7 +139,7 @@ def data_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(command)
     def with_data(*args: Any, sources: tuple[str, ...], **values: Any) -> Any:
-        from sirbayes.data._advice import speaking_flags
+        from sirbayes.data.internal import speaking_flags
 
         localities = values.pop("locality")
         given = {name: value for name in flags if (value := values.pop(name)) not in (None, ())}

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from collections.abc import Mapping
 
     from sirbayes.data import Series
-    from sirbayes.localities._request import Pool
+    from sirbayes.localities.internal import Pool
 
 
 @click.command("fit", short_help="Estimate Rt and forecast, for one locality or many.")
@@ -89,15 +89,14 @@ def fit_and_show(
     boundaries: Path | None = None,
 ) -> None:
     from sirbayes.localities import open_run
-    from sirbayes.localities._fit_many import write_run
-    from sirbayes.localities._request import Request, default_draws
+    from sirbayes.localities.internal import Request, default_draws, write_run
 
     options, places = model.options(), data.read_all()
     options = replace(options, draws=model.draws or default_draws(len(places)))
     request = replace(Request.checked(len(places), options, horizon, pool), compress=compress)
     _tell_reading(places)
     if boundaries is not None:
-        from sirbayes.report._run_report import map_areas
+        from sirbayes.report.internal import map_areas
 
         map_areas(boundaries, list(places))  # so that a bad map is refused before the work
 

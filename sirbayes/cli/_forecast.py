@@ -16,11 +16,11 @@ from sirbayes.cli._console import (
 )
 from sirbayes.cli._run_text import MOST_ROWS, conclude, tell_problems
 from sirbayes.cli._worker_options import worker_options
-from sirbayes.model._horizon import LONGEST_HORIZON
+from sirbayes.model.internal import LONGEST_HORIZON
 
 if TYPE_CHECKING:
     from sirbayes._workers import Workers
-    from sirbayes.localities._forecasts import Answer
+    from sirbayes.localities.internal import Answer
 
 
 def _thresholds(
@@ -90,11 +90,10 @@ def command(
       sirbayes forecast runs/aracaju --scenario interventions --out runs/what-if
       sirbayes forecast runs/states --threshold weekly-cases=5000 --out runs/states
     """
-    from sirbayes.forecasting._scenario_file import load_scenarios
-    from sirbayes.localities._forecasts import FILES, Question, SavedFits, write_forecasts
-    from sirbayes.report._details import detailed_localities
-    from sirbayes.report._forecast_page import figure_files, write_forecast_report
-    from sirbayes.storage._folder import command_of, output_folder
+    from sirbayes.forecasting.internal import load_scenarios
+    from sirbayes.localities.internal import FORECAST_FILES, Question, SavedFits, write_forecasts
+    from sirbayes.report.internal import detailed_localities, figure_files, write_forecast_report
+    from sirbayes.storage.internal import command_of, output_folder
 
     question = Question(horizon, [] if scenario is None else load_scenarios(scenario), thresholds)
     fits = SavedFits(run, locality)
@@ -102,7 +101,7 @@ def command(
         tell(f"{out} is a run folder, which stays as it is. Writing to {out / 'forecast'}.")
         out = out / "forecast"
     figures = figure_files([*fits.sources, *fits.failed]).values()
-    output = output_folder(out, "forecast", [*FILES, "report.html", *figures])
+    output = output_folder(out, "forecast", [*FORECAST_FILES, "report.html", *figures])
     with output as folder, progress_bar("Forecasting") as progress:
         detailed = detailed_localities(fits.populations)
         summary, answers = write_forecasts(folder, fits, question, workers, progress, detailed)

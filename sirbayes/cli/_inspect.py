@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from sirbayes.data import Series
-    from sirbayes.data._places.localities import Localities
+    from sirbayes.data.internal import Localities
 
 _LOCALITIES_PER_WRITE = 100
 
@@ -39,8 +39,7 @@ def command(data: DataArguments, as_csv: bool, disease: str | None) -> None:
       sirbayes inspect caso.csv --locality Aracaju
       sirbayes inspect confirmed.csv deaths.csv --locality Brazil --csv > brazil.csv
     """
-    from sirbayes.data._inspection import describe
-    from sirbayes.data._read import open_localities
+    from sirbayes.data.internal import describe, open_localities
 
     found = open_localities(data.sources, data.localities, **data.options)
     _require_a_usable_locality(found)
@@ -54,11 +53,11 @@ def command(data: DataArguments, as_csv: bool, disease: str | None) -> None:
 
 
 def _generation_days(disease: str | None) -> float:
-    from sirbayes.data._repair import USUAL_GENERATION_DAYS
+    from sirbayes.data.internal import USUAL_GENERATION_DAYS
 
     if disease is None:
         return USUAL_GENERATION_DAYS
-    from sirbayes.model._spec import load_spec
+    from sirbayes.model.internal import load_spec
 
     return load_spec(disease=disease).dynamics.generation_days
 
@@ -78,7 +77,7 @@ def _print_csv(found: "Localities") -> None:
 
     import pandas as pd
 
-    from sirbayes.storage._formats import csv_text
+    from sirbayes.storage.internal import csv_text
 
     for dataset in found.datasets:
         tell(dataset.summary)

@@ -79,7 +79,7 @@ class _Commands(click.Group):
         return importlib.import_module(f"sirbayes.cli._{cmd_name}").command
 
     def invoke(self, ctx: click.Context) -> Any:
-        from sirbayes.storage._folder import protecting, published
+        from sirbayes.storage.internal import protecting, published
 
         stops: list[int] = []
         published.clear()

@@ -10,7 +10,7 @@ import click
 from sirbayes._bundled_files import bundled_diseases
 
 if TYPE_CHECKING:
-    from sirbayes.fits._options import FitOptions
+    from sirbayes.fits.internal import FitOptions
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,8 @@ class ModelArguments:
     seed: int | None = None
 
     def options(self) -> "FitOptions":
-        from sirbayes.fits._options import FitOptions
-        from sirbayes.model._covariates import read_covariates
-        from sirbayes.model._spec import load_spec, parse_setting, with_contacts
+        from sirbayes.fits.internal import FitOptions
+        from sirbayes.model.internal import load_spec, parse_setting, read_covariates, with_contacts
 
         settings = with_contacts(dict(map(parse_setting, self.settings)), self.contacts)
         spec = load_spec(self.model, settings, self.disease)

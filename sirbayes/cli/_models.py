@@ -17,8 +17,8 @@ def command(name: str | None) -> None:
     """
     from sirbayes._text import did_you_mean
     from sirbayes.errors import ModelError
-    from sirbayes.model._epidemic import Epidemic
-    from sirbayes.storage._toml_files import bundled_toml_files, load_toml
+    from sirbayes.model import Epidemic
+    from sirbayes.storage.internal import bundled_toml_files, load_toml
 
     files = bundled_toml_files()
     if name is not None:

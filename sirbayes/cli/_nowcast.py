@@ -66,8 +66,9 @@ def command(
       sirbayes nowcast line_list.csv --out runs/now
       sirbayes nowcast triangle.csv --as-of 2022-01-10 --max-delay 40 --out runs/now
     """
-    from sirbayes.nowcasting._nowcast import FILES, nowcast
-    from sirbayes.storage._folder import output_folder
+    from sirbayes.nowcasting import nowcast
+    from sirbayes.nowcasting.internal import FILES
+    from sirbayes.storage.internal import output_folder
 
     output, localities = output_folder(out, "nowcast", FILES), data.read_all()
     with progress_bar("Nowcasting") as progress:
@@ -85,7 +86,7 @@ def command(
     with output as folder:
         result._write(folder)
         with report_failure_told():
-            from sirbayes.report._nowcast_page import write_nowcast_report
+            from sirbayes.report.internal import write_nowcast_report
 
             write_nowcast_report(result, folder, lang)
     failed = result.summary["failed"]

@@ -37,13 +37,14 @@ def command(
       sirbayes report runs/states --map states.geojson
       sirbayes report runs/brazil --locality Aracaju/SE
     """
-    from sirbayes.report._run_report import page_file, write_report
-    from sirbayes.storage._folder import adding_to
+    from sirbayes.report import write_report
+    from sirbayes.report.internal import page_file
+    from sirbayes.storage.internal import adding_to
 
     adding_to(run, [page_file(locality)])  # a page in the way is refused before any drawing
     saved = []
     if figures:
-        from sirbayes.report._saved_figures import save_run_figures
+        from sirbayes.report.internal import save_run_figures
 
         saved = save_run_figures(run, figures, lang, locality)
     written = [write_report(run, lang, locality=locality, boundaries=boundaries), *saved]

@@ -51,7 +51,7 @@ def tell_problems(entries: dict[str, Any]) -> None:
 
 
 def _show_one(run: "Run", locality: str) -> None:
-    from sirbayes.fits._summary import describe
+    from sirbayes.fits.internal import describe
 
     entry = run.summary["localities"][locality]
     for warning in entry["warnings"]:
@@ -80,7 +80,7 @@ def _amount(value: float) -> str:
 def _show_many(run: "Run") -> None:
     from collections import Counter
 
-    from sirbayes.fits._doubts import DOUBTS, doubt
+    from sirbayes.fits.internal import DOUBTS, doubt
 
     entries = {name: run.summary["localities"][name] for name in run.localities}
     tell_problems(run.summary["localities"])

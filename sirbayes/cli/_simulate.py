@@ -52,9 +52,8 @@ def command(
       sirbayes simulate curitiba-2020 --scenario july --set days=90 --out runs/july
       sirbayes simulate town.toml --set 'sweep.gamma=[0.1, 0.2]' --out runs/town
     """
-    from sirbayes.dynamics._simulate import run_simulation
-    from sirbayes.storage._folder import output_folder
-    from sirbayes.storage._formats import write_csv, write_json
+    from sirbayes.dynamics.internal import run_simulation
+    from sirbayes.storage.internal import output_folder, write_csv, write_json
 
     simulation = run_simulation(source, _settings(assignments), only)
     files = {name: f"figures/{name}.{figure_format}" for name in _chosen(simulation, figures)}
@@ -77,7 +76,7 @@ def command(
 
 
 def _settings(assignments: tuple[str, ...]) -> dict[str, Any]:
-    from sirbayes.storage._toml_files import parse_toml
+    from sirbayes.storage.internal import parse_toml
 
     settings: dict[str, Any] = {}
     for assignment in assignments:
@@ -99,7 +98,7 @@ def _settings(assignments: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _summary(run: "Trajectory") -> dict[str, Any]:
-    from sirbayes.dynamics._simulate import SUMMARY_KEYS
+    from sirbayes.dynamics.internal import SUMMARY_KEYS
 
     summary = {key: getattr(run, key) for key in SUMMARY_KEYS}
     if analysis := run.analysis:
@@ -116,7 +115,7 @@ def _chosen(simulation: "Simulation", asked: tuple[str, ...]) -> list[str]:
     """The names of the figures to draw."""
     if "none" in asked:
         return []
-    from sirbayes.report._simulation_figures import default_figures
+    from sirbayes.report.internal import default_figures
 
     names = asked or simulation.figures
     if names is None:
@@ -128,8 +127,8 @@ def _chosen(simulation: "Simulation", asked: tuple[str, ...]) -> list[str]:
 
 
 def _draw(simulation: "Simulation", name: str, file: Path) -> None:
-    from sirbayes.report._simulation_figures import draw_simulation
-    from sirbayes.report._style import save_figure
+    from sirbayes.report import save_figure
+    from sirbayes.report.internal import draw_simulation
 
     save_figure(draw_simulation(simulation, name), file)
 

@@ -12,7 +12,7 @@ from sirbayes.cli._worker_options import worker_options
 
 if TYPE_CHECKING:
     from sirbayes._workers import Workers
-    from sirbayes.submitting._submission import Receipt
+    from sirbayes.submitting.internal import Receipt
 
 
 @click.command("submit", short_help="Write a submission for a forecast hub.")
@@ -72,9 +72,8 @@ def command(
         --hub tasks.json --target "wk inc flu hosp" --locations codes.csv \\
         --model-id myteam-sirbayes --out hub
     """
-    from sirbayes.data._series import as_day
-    from sirbayes.submitting._plan import Wishes
-    from sirbayes.submitting._submission import Submission
+    from sirbayes.data.internal import as_day
+    from sirbayes.submitting.internal import Submission, Wishes
 
     wishes = Wishes(
         targets,

@@ -294,6 +294,6 @@ class Series:
         return f"<Series of {self.locality!r}, {self.start} to {self.end}: {held}>"
 
     def _repr_html_(self) -> str:
-        from sirbayes.report._notebook import series_html
+        from sirbayes.report.internal import series_html
 
         return series_html(self)

@@ -14,7 +14,7 @@ from sirbayes.dynamics._own_trajectory import run_own_scenario
 from sirbayes.dynamics._simulation_file import Scenario, read_scenarios
 from sirbayes.dynamics._trajectory import Trajectory, run_scenario
 from sirbayes.errors import FitError, ModelError, SirbayesWarning
-from sirbayes.storage._toml_files import kind_of, load_toml
+from sirbayes.storage.internal import kind_of, load_toml
 
 SUMMARY_KEYS = ("peak_day", "peak_infected", "end_day", "attack_rate", "max_error")
 _ONLY_FOR_FITS = ("transmission", "cases", "deaths", "active", "signals", "forecast", "disease")
@@ -142,7 +142,7 @@ def _run(name: str, scenario: Scenario) -> Trajectory:
     if scenario.dynamics is None:
         return run_scenario(name, scenario)
     # Only now: a table may hold priors, which belong to models.
-    from sirbayes.model._spec import own_compartments
+    from sirbayes.model.internal import own_compartments
 
     return run_own_scenario(name, scenario, own_compartments(scenario.dynamics))
 

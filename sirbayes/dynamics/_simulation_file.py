@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from sirbayes.dynamics._curve import Curve, NonNegative, Positive
 from sirbayes.dynamics._integrators import Integrator
 from sirbayes.errors import ModelError
-from sirbayes.storage._toml_files import explain_invalid
+from sirbayes.storage.internal import explain_invalid
 
 FigureName = Literal[
     "compartments", "comparison", "r0", "phase-plane", "reduced-ode", "integrator-error"

@@ -5,14 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sirbayes.data._series import DAY
+from sirbayes.data.internal import DAY
 from sirbayes.fits._misses import disagreement, misfit, year_end_lull
 from sirbayes.fits._recent_reports import Caution, recent_report_cautions
-from sirbayes.forecasting._future import Future
-from sirbayes.forecasting._limits import impossibility, most_possible
-from sirbayes.inference._posterior import Posterior
-from sirbayes.model._design import Design
-from sirbayes.model._priors import centre
+from sirbayes.forecasting.internal import Future, impossibility, most_possible
+from sirbayes.inference.internal import Posterior
+from sirbayes.model.internal import Design, centre
 
 _UNLEARNED = 0.85  # posterior sd over prior sd
 _NEAR_ZERO_R = 0.2

@@ -11,21 +11,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import TypeAdapter
 
-from sirbayes.data._completeness import Completeness
-from sirbayes.data._reports import DataNote
-from sirbayes.data._series import Counts, Series, SignalKind
+from sirbayes.data import Counts, Series
+from sirbayes.data.internal import Completeness, DataNote, SignalKind
 from sirbayes.errors import DataError
 from sirbayes.fits._groups import groups_of, predictive_groups
 from sirbayes.fits._own_model import graph_from, stored_form
-from sirbayes.inference._diagnostics import Diagnostics
-from sirbayes.inference._posterior import Posterior
-from sirbayes.model._design import Design
-from sirbayes.model._guide import Guide
-from sirbayes.model._spec import parts_of
-from sirbayes.model._strata import Strata
-from sirbayes.storage._formats import json_ready
-from sirbayes.storage._netcdf import netcdf_bytes, seal_is_broken
-from sirbayes.storage._output import atomic_file
+from sirbayes.inference import Diagnostics
+from sirbayes.inference.internal import Posterior
+from sirbayes.model.internal import Design, Guide, Strata, parts_of
+from sirbayes.storage.internal import atomic_file, json_ready, netcdf_bytes, seal_is_broken
 
 if TYPE_CHECKING:
     import xarray as xr

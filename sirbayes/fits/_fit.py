@@ -13,13 +13,20 @@ from sirbayes.data import Series
 from sirbayes.errors import ModelError
 from sirbayes.fits import _summary
 from sirbayes.fits._cautions import cautions
-from sirbayes.forecasting._outlook import Outlook
-from sirbayes.forecasting._scenario_file import ScenariosLike, load_scenarios
-from sirbayes.inference._bands import band_table
-from sirbayes.inference._by_group import fitted_by_group, group_labels, group_table, no_groups
-from sirbayes.inference._diagnostics import Diagnostics
-from sirbayes.inference._posterior import PREDICTING, Posterior, stream_of
-from sirbayes.model._priors import centre
+from sirbayes.forecasting import Outlook
+from sirbayes.forecasting.internal import ScenariosLike, load_scenarios
+from sirbayes.inference import Diagnostics
+from sirbayes.inference.internal import (
+    PREDICTING,
+    Posterior,
+    band_table,
+    fitted_by_group,
+    group_labels,
+    group_table,
+    no_groups,
+    stream_of,
+)
+from sirbayes.model.internal import centre
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -183,7 +190,7 @@ class Fit:
 
     def report(self, path: str | os.PathLike[str], lang: str = "en") -> None:
         """Write the page that `sirbayes fit` writes, with a four-week forecast, to an HTML file."""
-        from sirbayes.report._fit_page import write_fit_page
+        from sirbayes.report.internal import write_fit_page
 
         write_fit_page(self, path, lang)
 
@@ -196,7 +203,7 @@ class Fit:
         return f"<Fit of {self.locality!r}, {design.start} to {design.end}, {method}, {state}>"
 
     def _repr_html_(self) -> str:
-        from sirbayes.report._notebook import fit_html
+        from sirbayes.report.internal import fit_html
 
         return fit_html(self)
 

@@ -7,15 +7,18 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from sirbayes.data import Series, read
-from sirbayes.data._advice import warn, with_keywords
+from sirbayes.data.internal import warn, with_keywords
 from sirbayes.errors import DataError, ModelError
 from sirbayes.fits._options import FitOptions
-from sirbayes.model._contacts import ContactsLike
-from sirbayes.model._covariates import CovariatesLike
-from sirbayes.model._design import Design
-from sirbayes.model._graph import scope_of
-from sirbayes.model._prepare import design_for
-from sirbayes.model._spec import ModelLike, with_contacts
+from sirbayes.model.internal import (
+    ContactsLike,
+    CovariatesLike,
+    Design,
+    ModelLike,
+    design_for,
+    scope_of,
+    with_contacts,
+)
 
 if TYPE_CHECKING:
     from pymc import Model

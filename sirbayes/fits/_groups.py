@@ -5,12 +5,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from sirbayes.data._series import Counts
+from sirbayes.data import Counts
 from sirbayes.errors import ModelError
-from sirbayes.inference._posterior import PREDICTING, Posterior, stream_of
-from sirbayes.storage._netcdf import Group, Variable
-from sirbayes.tape._lower import NotGiven
-from sirbayes.tape._random import simulate
+from sirbayes.inference.internal import PREDICTING, Posterior, stream_of
+from sirbayes.storage.internal import Group, Variable
+from sirbayes.tape.internal import NotGiven, simulate
 
 _SAMPLE = ("chain", "draw")
 _STATISTIC_TYPES = {"diverging": bool, "n_steps": np.int32, "tree_depth": np.int8}

@@ -7,13 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sirbayes.data._completeness import Completeness
-from sirbayes.data._series import DAY, Counts, Series
+from sirbayes.data import Counts, Series
+from sirbayes.data.internal import DAY, Completeness
 from sirbayes.errors import SirbayesError
-from sirbayes.forecasting._guide import learn_guides
-from sirbayes.model._epidemic import Epidemic
-from sirbayes.model._fitted_reports import fitted_reports
-from sirbayes.model._guide import Guide
+from sirbayes.forecasting.internal import learn_guides
+from sirbayes.model import Epidemic
+from sirbayes.model.internal import Guide, fitted_reports
 
 _COMPLETE = 0.95  # share of a day's reports that must have arrived
 _CORRECTABLE = 0.7  # the same, where the share was learned and the count can be scaled up

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sirbayes.data._series import DAY, Counts
+from sirbayes.data import Counts
+from sirbayes.data.internal import DAY
 from sirbayes.fits._recent_reports import Caution
-from sirbayes.inference._posterior import PREDICTING, Posterior
-from sirbayes.model._design import Design
-from sirbayes.model._observation import is_censored
+from sirbayes.inference.internal import PREDICTING, Posterior
+from sirbayes.model.internal import Design, is_censored
 
 _SOME_DRAWS = slice(None, None, 10)
 _PERSISTENT = 0.5  # correlation of residuals two reports apart

@@ -12,17 +12,15 @@ from sirbayes._workers import Progress
 from sirbayes.data import Series
 from sirbayes.errors import ModelError
 from sirbayes.fits._guides import guides_for
-from sirbayes.inference._diagnostics import Method
-from sirbayes.model._design import Design
-from sirbayes.model._epidemic import Epidemic
-from sirbayes.model._guide import Guide
-from sirbayes.model._prepare import prepare
+from sirbayes.inference.internal import Method
+from sirbayes.model import Epidemic
+from sirbayes.model.internal import Design, Guide, prepare
 
 if TYPE_CHECKING:
     from pymc import Model
 
     from sirbayes.fits._fit import Fit
-    from sirbayes.storage._checkpoints import Checkpoints
+    from sirbayes.storage.internal import Checkpoints
 
 _PACKAGES = ("sirbayes", "numpy", "scipy", "numba", "pymc", "pandas", "xarray")
 
@@ -85,7 +83,7 @@ class FitOptions:
         """Fit one design, or several pooled ones jointly."""
         # Only now: bad input is refused first, and a process that hands out tasks needs no Numba.
         from sirbayes.fits._fit import Fit
-        from sirbayes.inference._infer import infer
+        from sirbayes.inference.internal import infer
 
         posteriors = infer(
             designs,

@@ -5,11 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sirbayes.inference._graph import Graph
-from sirbayes.inference._posterior import Posterior
-from sirbayes.tape._expression import Expression, Node
-from sirbayes.tape._lower import NotGiven
-from sirbayes.tape._program import Function
+from sirbayes.inference.internal import Graph, Posterior
+from sirbayes.tape.internal import Expression, Function, Node, NotGiven
 
 STORED = "stored_"  # begins the name of draws that stand in for a part of the graph
 

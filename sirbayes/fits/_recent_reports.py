@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sirbayes.data._series import DAY
-from sirbayes.model._design import Design
-from sirbayes.nowcasting._single_copy import looks_incomplete
+from sirbayes.data.internal import DAY
+from sirbayes.model.internal import Design
+from sirbayes.nowcasting.internal import looks_incomplete
 
 type Caution = tuple[str, str]  # a kind and a sentence
 

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from sirbayes.inference._bands import summary_of
-from sirbayes.inference._posterior import Posterior
-from sirbayes.model._design import Design
-from sirbayes.model._priors import centre
+from sirbayes.inference.internal import Posterior, summary_of
+from sirbayes.model.internal import Design, centre
 
 _NOBODY = 0.5  # persons infectious
 _FEWEST_UNINFORMED_DAYS = 3

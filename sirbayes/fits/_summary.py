@@ -8,17 +8,13 @@ from typing import Any
 import numpy as np
 
 from sirbayes._text import chance_text
-from sirbayes.data._series import DAY
+from sirbayes.data.internal import DAY
 from sirbayes.fits._doubts import DOUBTS, doubt
 from sirbayes.fits._own_model import STORED
 from sirbayes.fits._scale import outbreak_size, reporting_factors, timing, uninformed
-from sirbayes.inference._bands import quantiles, summary_of
-from sirbayes.inference._by_group import group_labels
-from sirbayes.inference._posterior import PREDICTING, Posterior
-from sirbayes.model._design import Design
-from sirbayes.model._observation import is_censored
-from sirbayes.model._priors import centre
-from sirbayes.storage._formats import json_ready
+from sirbayes.inference.internal import PREDICTING, Posterior, group_labels, quantiles, summary_of
+from sirbayes.model.internal import Design, centre, is_censored
+from sirbayes.storage.internal import json_ready
 
 _LEVELS = ("q05", "q50", "q95")
 _FAULTS = {  # each kind of data note, for one and for several

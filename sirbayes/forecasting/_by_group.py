@@ -7,11 +7,8 @@ import numpy as np
 from sirbayes._text import did_you_mean
 from sirbayes.errors import ModelError
 from sirbayes.forecasting._scenario_file import Change
-from sirbayes.inference._by_group import as_shares, group_labels
-from sirbayes.inference._posterior import FORECASTING, Posterior, stream_of
-from sirbayes.model._design import Design
-from sirbayes.model._priors import centre
-from sirbayes.model._reporting import DRIFT_DAYS
+from sirbayes.inference.internal import FORECASTING, Posterior, as_shares, group_labels, stream_of
+from sirbayes.model.internal import DRIFT_DAYS, Design, centre
 
 
 def group_nodes(design: Design) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from sirbayes.forecasting._guide import DEGREES, ERROR_PER_SCALE
 from sirbayes.forecasting._predictors import OFFSET, YEAR
-from sirbayes.model._guide import Guide
+from sirbayes.model.internal import Guide
 
 _ERRORS_KEPT = (0.95, 0.5)  # each week, of a surprise in the level and in growth
 _RESPONSE = 0.5  # change in log Rt in a day, for each unit by which log infections are off course

@@ -8,9 +8,9 @@ a generation half as long, the same growth takes half the log Rt.
 
 import numpy as np
 
-from sirbayes.inference._posterior import FORECASTING, Posterior
-from sirbayes.model._priors import STUDENT_DEGREES
-from sirbayes.model._random_walk import RandomWalk, chance_sd
+from sirbayes.inference.internal import FORECASTING, Posterior
+from sirbayes.model import RandomWalk
+from sirbayes.model.internal import STUDENT_DEGREES, chance_sd
 
 _FADE = 0.27  # share of log Rt lost in a week, when it is small
 _FADE_OF_EXTREMES = 0.7  # further share, for each unit of |log Rt|

@@ -9,17 +9,16 @@ from functools import cached_property
 
 import numpy as np
 
-from sirbayes.data._series import DAY
+from sirbayes.data.internal import DAY
 from sirbayes.errors import ModelError
 from sirbayes.forecasting._by_group import group_nodes, with_group_drift
 from sirbayes.forecasting._course import reporting_factors
 from sirbayes.forecasting._drift import Drift
 from sirbayes.forecasting._guidance import Guidance
 from sirbayes.forecasting._limits import impossibility
-from sirbayes.inference._by_group import group_labels
-from sirbayes.inference._posterior import FORECASTING, Posterior, stream_of
-from sirbayes.model._horizon import check_horizon
-from sirbayes.tape._program import Function
+from sirbayes.inference.internal import FORECASTING, Posterior, group_labels, stream_of
+from sirbayes.model.internal import check_horizon
+from sirbayes.tape.internal import Function
 
 _LEAST_DRAWS = 2000
 _FASTEST_RATE = 30.0  # per day; the integrator takes one step a day for each unit

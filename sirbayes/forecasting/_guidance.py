@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from sirbayes.data._series import DAY
+from sirbayes.data.internal import DAY
 from sirbayes.forecasting._course import Helm, blend, guide_shares
 from sirbayes.forecasting._predictors import OFFSET
-from sirbayes.inference._posterior import FORECASTING, Posterior
-from sirbayes.model._guide import Guide
+from sirbayes.inference.internal import FORECASTING, Posterior
+from sirbayes.model.internal import Guide
 
 _DECLARED_DAYS = 35  # a holiday or a new definition this near the last day upsets the guide
 _GAP_KEPT = 0.93  # from week to week, of the gap between a fit and a guide that knows less

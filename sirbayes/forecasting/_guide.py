@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from sirbayes.data._series import DAY, Counts
+from sirbayes.data import Counts
+from sirbayes.data.internal import DAY
 from sirbayes.forecasting._predictors import Predictors
 from sirbayes.forecasting._regression import Regression, default_priors
 from sirbayes.forecasting._weeks import WEEK, daily_shares
-from sirbayes.model._guide import SEASONAL_WEEKS, Guide
-from sirbayes.model._horizon import LONGEST_HORIZON
+from sirbayes.model.internal import LONGEST_HORIZON, SEASONAL_WEEKS, Guide
 
 DEGREES = 8  # of the Student t errors
 ERROR_PER_SCALE = 0.8839  # the mean absolute value of that t

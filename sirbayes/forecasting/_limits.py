@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sirbayes.model._design import UNLIMITED_POPULATION, Design
+from sirbayes.model.internal import UNLIMITED_POPULATION, Design
 
 _UNCHECKED_GROWTH = 100  # times all counts so far; without a population, more is not credible
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sirbayes._text import did_you_mean
-from sirbayes.data._series import DAY
+from sirbayes.data.internal import DAY
 from sirbayes.errors import ModelError
 from sirbayes.forecasting import _weeks as weeks
 from sirbayes.forecasting._by_group import group_shares
@@ -19,10 +19,19 @@ from sirbayes.forecasting._scenario_file import BASELINE, Scenario
 from sirbayes.forecasting._scenarios import Plan
 from sirbayes.forecasting._targets import counted
 from sirbayes.forecasting._totals import Totals
-from sirbayes.inference._bands import LEVELS, band_table, quantiles, summary_of
-from sirbayes.inference._by_group import group_labels, group_table, no_groups, shared_out
-from sirbayes.inference._posterior import FORECASTING, Posterior
-from sirbayes.storage._formats import json_ready
+from sirbayes.inference.internal import (
+    FORECASTING,
+    LEVELS,
+    Posterior,
+    band_table,
+    group_labels,
+    group_table,
+    no_groups,
+    quantiles,
+    shared_out,
+    summary_of,
+)
+from sirbayes.storage.internal import json_ready
 
 type Period = Literal["daily", "weekly", "cumulative"]
 

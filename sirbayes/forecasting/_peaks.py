@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sirbayes.inference._bands import quantiles
+from sirbayes.inference.internal import quantiles
 
 # A level curve wanders, so its highest day is often inside the range. That is not a peak.
 _PROMINENCE = 1.05

@@ -11,8 +11,8 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from sirbayes.errors import ModelError
-from sirbayes.model._covariates import read_covariates
-from sirbayes.storage._toml_files import explain_invalid, kind_of, load_toml
+from sirbayes.model.internal import read_covariates
+from sirbayes.storage.internal import explain_invalid, kind_of, load_toml
 
 BASELINE = "baseline"
 _MOST_SCENARIOS = 50

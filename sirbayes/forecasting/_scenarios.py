@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sirbayes._text import did_you_mean
-from sirbayes.data._series import DAY
+from sirbayes.data.internal import DAY
 from sirbayes.errors import FitError, ModelError
 from sirbayes.forecasting._by_group import GroupChanges
 from sirbayes.forecasting._future import Future, Projection

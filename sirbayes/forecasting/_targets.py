@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from sirbayes.data._series import Counts
+from sirbayes.data import Counts
 
 _TARGETS = {"cases": "inc case", "deaths": "inc death", "admissions": "inc hosp"}
 _SIGNALS = {target: signal for signal, target in _TARGETS.items()}

@@ -4,11 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from sirbayes.data._series import DAY
-from sirbayes.data._silences import is_silent
+from sirbayes.data.internal import DAY, is_silent
 from sirbayes.forecasting._future import Future
 from sirbayes.forecasting._weeks import daily_shares
-from sirbayes.inference._posterior import PREDICTING, stream_of
+from sirbayes.inference.internal import PREDICTING, stream_of
 
 
 class Totals:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sirbayes.data._series import DAY, Counts, Series, weekday_of
+from sirbayes.data import Counts, Series
+from sirbayes.data.internal import DAY, weekday_of
 
 WEEK = 7 * DAY
 SATURDAY = 5  # Monday is 0

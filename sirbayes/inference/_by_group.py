@@ -8,7 +8,7 @@ import pandas as pd
 from sirbayes.errors import ModelError
 from sirbayes.inference._bands import band_table
 from sirbayes.inference._posterior import PREDICTING, Posterior, Rows, stream_of
-from sirbayes.model._design import Design
+from sirbayes.model.internal import Design
 
 _MOST_DRAWS = 1000
 

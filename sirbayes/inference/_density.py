@@ -6,11 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from sirbayes.inference._graph import Graph
-from sirbayes.tape._arrays import total
-from sirbayes.tape._elementwise import apply
-from sirbayes.tape._lower import Lowering
-from sirbayes.tape._program import Program
-from sirbayes.tape._recorder import Recorder, Traced, Value
+from sirbayes.tape.internal import Lowering, Program, Recorder, Traced, Value, apply, total
 
 
 class Density:

@@ -16,14 +16,20 @@ from pytensor.tensor.random.op import RandomVariable
 
 from sirbayes.errors import ModelError
 from sirbayes.inference._graph import Graph
-from sirbayes.model._design import Design
-from sirbayes.model._distributions import step_density
-from sirbayes.model._epidemic import Epidemic
-from sirbayes.model._graph import locality_model, scope_of
-from sirbayes.model._priors import STUDENT_DEGREES, Distribution
-from sirbayes.model._scope import Notes, Reader, Role, Scope, as_data
-from sirbayes.tape._expression import Node
-from sirbayes.tape._translate import Translator
+from sirbayes.model import Epidemic, Scope
+from sirbayes.model.internal import (
+    STUDENT_DEGREES,
+    Design,
+    Distribution,
+    Notes,
+    Reader,
+    Role,
+    as_data,
+    locality_model,
+    scope_of,
+    step_density,
+)
+from sirbayes.tape.internal import Node, Translator
 
 type Tensor = pt.TensorVariable
 

@@ -10,11 +10,15 @@ from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 
-from sirbayes.model._priors import Distribution
-from sirbayes.model._scope import Role
-from sirbayes.tape._expression import Expression, Json, array_from_json, array_to_json
-from sirbayes.tape._lower import Lowering
-from sirbayes.tape._recorder import Recorder
+from sirbayes.model.internal import Distribution, Role
+from sirbayes.tape.internal import (
+    Expression,
+    Json,
+    Lowering,
+    Recorder,
+    array_from_json,
+    array_to_json,
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,10 +20,8 @@ from sirbayes.inference._nuts import SAMPLER
 from sirbayes.inference._posterior import FITTING, Draws, Posterior
 from sirbayes.inference._target import Target
 from sirbayes.inference._transport import Transport, divergence, log_weights
-from sirbayes.model._design import Design
-from sirbayes.model._graph import is_shared
-from sirbayes.tape._drivers import DRIVERS
-from sirbayes.tape._passes import PASSES
+from sirbayes.model.internal import Design, is_shared
+from sirbayes.tape.internal import DRIVERS, PASSES
 
 if TYPE_CHECKING:
     from pymc import Model

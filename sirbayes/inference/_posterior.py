@@ -11,12 +11,8 @@ import numpy as np
 
 from sirbayes.inference._diagnostics import Diagnostics
 from sirbayes.inference._graph import Graph
-from sirbayes.model._design import Design
-from sirbayes.model._epidemic import MAIN_SIGNALS
-from sirbayes.model._guide import Guide
-from sirbayes.model._observation import SMALLEST_MEAN, is_censored
-from sirbayes.tape._program import evaluate
-from sirbayes.tape._random import simulate
+from sirbayes.model.internal import MAIN_SIGNALS, SMALLEST_MEAN, Design, Guide, is_censored
+from sirbayes.tape.internal import evaluate, simulate
 
 # Separate streams of random numbers, so that asking for one result never changes another.
 FITTING, PREDICTING, FORECASTING = range(3)

@@ -10,11 +10,9 @@ import numpy as np
 
 from sirbayes.inference._density import Density
 from sirbayes.inference._graph import Graph
-from sirbayes.model._scope import Role
+from sirbayes.model.internal import Role
 from sirbayes.tape import instructions as ins
-from sirbayes.tape._drivers import DRIVERS
-from sirbayes.tape._passes import PASSES
-from sirbayes.tape._program import in_lanes
+from sirbayes.tape.internal import DRIVERS, PASSES, in_lanes
 
 _WORTH_A_THREAD = 4_000_000  # slots filled, which take about 3 ms
 

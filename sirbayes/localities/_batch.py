@@ -14,7 +14,7 @@ from sirbayes.localities._fit_one import Task, fit_one
 from sirbayes.localities._outcome import Outcome
 from sirbayes.localities._request import Request
 from sirbayes.localities._two_stage import GroupTrend, group_trend
-from sirbayes.storage._checkpoints import Checkpoints, fingerprint
+from sirbayes.storage.internal import Checkpoints, fingerprint
 
 _SECONDS_EACH = {"laplace": 0.3, "nuts": 4.0}  # only to decide whether workers are worth starting
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sirbayes._workers import Failure, Workers, map_tasks
-from sirbayes.data._series import DateLike, as_day
+from sirbayes.data.internal import DateLike, as_day
 from sirbayes.errors import DataError, SirbayesWarning
 from sirbayes.localities import _loo
 from sirbayes.localities._comparison import Comparison

@@ -12,12 +12,11 @@ import pandas as pd
 from sirbayes._text import did_you_mean
 from sirbayes.errors import DataError
 from sirbayes.localities._profile import BAND, Profile
-from sirbayes.storage._folder import output_folder
-from sirbayes.storage._formats import write_csv, write_json
+from sirbayes.storage.internal import output_folder, write_csv, write_json
 
 FORMAT = 1
 MOST_PAIRED = 100
-FILES = ("comparison.csv", "pairs.csv", "loo.csv", "summary.json")
+COMPARISON_FILES = ("comparison.csv", "pairs.csv", "loo.csv", "summary.json")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +82,7 @@ class Comparison:
 
     def save(self, out: str | os.PathLike[str]) -> None:
         """Write `comparison.csv`, `pairs.csv`, `loo.csv` and `summary.json` into a folder."""
-        with output_folder(out, "compare", FILES) as folder:
+        with output_folder(out, "compare", COMPARISON_FILES) as folder:
             self._write(folder)
 
     def __repr__(self) -> str:

@@ -11,7 +11,7 @@ from typing import Any, Literal
 from sirbayes._workers import Failure, Progress, Workers
 from sirbayes.data import Series, read_all
 from sirbayes.errors import DataError, FitError, ModelError, SirbayesError, SirbayesWarning
-from sirbayes.fits._options import FitOptions
+from sirbayes.fits.internal import FitOptions
 from sirbayes.localities._batch import Batch
 from sirbayes.localities._fit_one import Task, fit_one
 from sirbayes.localities._outcome import Outcome, outcome_of
@@ -20,10 +20,8 @@ from sirbayes.localities._request import Pool, Request, default_draws
 from sirbayes.localities._run import Run, open_run
 from sirbayes.localities._tables import tables_for
 from sirbayes.localities._writing import run_files, write_outcomes
-from sirbayes.model._covariates import CovariatesLike, read_covariates
-from sirbayes.model._spec import ModelLike, load_spec
-from sirbayes.storage._checkpoints import Checkpoints
-from sirbayes.storage._folder import output_folder, protecting
+from sirbayes.model.internal import CovariatesLike, ModelLike, load_spec, read_covariates
+from sirbayes.storage.internal import Checkpoints, output_folder, protecting
 
 _log = logging.getLogger("sirbayes")
 

@@ -11,17 +11,16 @@ import pandas as pd
 
 from sirbayes._workers import Failure, Workers, map_tasks
 from sirbayes.errors import DataError
-from sirbayes.forecasting._outlook import Outlook, Period
-from sirbayes.forecasting._scenario_file import Scenario
-from sirbayes.forecasting._weeks import past_weeks
+from sirbayes.forecasting import Outlook
+from sirbayes.forecasting.internal import Period, Scenario, past_weeks
 from sirbayes.localities._run import Run, open_run
-from sirbayes.storage._formats import csv_text, write_json
+from sirbayes.storage.internal import csv_text, write_json
 
 if TYPE_CHECKING:
     from sirbayes.fits import Fit
 
 FORMAT = 1
-FILES = (
+FORECAST_FILES = (
     "forecast.csv", "weekly.csv", "cumulative.csv", "averted.csv", "peaks.csv", "thresholds.csv",
     "hubverse.csv", "forecast_by_group.csv", "averted_by_group.csv", "summary.json",
 )  # fmt: skip

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sirbayes.storage._checkpoints import fingerprint
+from sirbayes.storage.internal import fingerprint
 
 if TYPE_CHECKING:
     from sirbayes.fits import Fit

@@ -9,7 +9,7 @@ import pandas as pd
 from sirbayes._text import file_stem
 from sirbayes.localities._request import Request
 from sirbayes.localities._tables import stored_lines
-from sirbayes.storage._formats import csv_text, json_ready
+from sirbayes.storage.internal import csv_text, json_ready
 
 if TYPE_CHECKING:
     from sirbayes.fits import Fit
@@ -50,7 +50,7 @@ def weekly_forecast(outlook: "Outlook") -> dict[str, object]:
 
 
 def outcome_of(fit: "Fit", request: Request) -> Outcome:
-    from sirbayes.fits._file import fit_bytes
+    from sirbayes.fits.internal import fit_bytes
 
     classical = fit.classical()
     if request.size == "large":

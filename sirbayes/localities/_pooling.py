@@ -8,14 +8,11 @@ import numpy as np
 import pandas as pd
 
 from sirbayes._workers import Progress
-from sirbayes.data._series import Series
+from sirbayes.data import Series
 from sirbayes.errors import ModelError, SirbayesError
-from sirbayes.fits._options import FitOptions
-from sirbayes.model._design import Design
-from sirbayes.model._epidemic import Epidemic
-from sirbayes.model._prepare import prepare
-from sirbayes.model._reporting import DRIFT_DAYS
-from sirbayes.model._spec import ModelLike, load_spec
+from sirbayes.fits.internal import FitOptions
+from sirbayes.model import Epidemic
+from sirbayes.model.internal import DRIFT_DAYS, Design, ModelLike, load_spec, prepare
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -94,7 +91,7 @@ def build_pooled_model(
     `trend`, `trend_sd` and `step_sd` (the size of departures) are shared. The variables of the
     nth locality, counting from 0 in the order given, are named like `locality_n::rt`.
     """
-    from sirbayes.model._graph import pooled_model
+    from sirbayes.model.internal import pooled_model
 
     series = list(data.values() if isinstance(data, Mapping) else data)
     designs = []

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sirbayes.fits._scale import attack_rate
-from sirbayes.inference._bands import LEVELS, quantiles
+from sirbayes.fits.internal import attack_rate
+from sirbayes.inference.internal import LEVELS, quantiles
 
 if TYPE_CHECKING:
     from sirbayes.fits import Fit

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
 from sirbayes.errors import ModelError
-from sirbayes.fits._options import FitOptions
+from sirbayes.fits.internal import FitOptions
 from sirbayes.localities._tables import COLUMNS, Tables
-from sirbayes.model._horizon import check_horizon
+from sirbayes.model.internal import check_horizon
 
 type Pool = Literal["joint", "two-stage"]
 

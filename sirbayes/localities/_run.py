@@ -19,10 +19,13 @@ from sirbayes._text import did_you_mean, spreadsheet_text
 from sirbayes.errors import DataError, OutputError, SirbayesError, SirbayesWarning
 from sirbayes.localities._tables import COLUMNS, table_file
 from sirbayes.localities._writing import FORMAT
-from sirbayes.storage._folder import finish_publishing
-from sirbayes.storage._formats import is_as_written
-from sirbayes.storage._json_files import json_bytes, parse_json
-from sirbayes.storage._netcdf import sealed_checksum
+from sirbayes.storage.internal import (
+    finish_publishing,
+    is_as_written,
+    json_bytes,
+    parse_json,
+    sealed_checksum,
+)
 
 if TYPE_CHECKING:
     from sirbayes.fits import Fit

@@ -7,10 +7,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from sirbayes.data._series import SignalKind
+from sirbayes.data.internal import SignalKind
 from sirbayes.errors import ModelError
 from sirbayes.localities._tables import COLUMNS
-from sirbayes.model._spec import load_spec
+from sirbayes.model.internal import load_spec
 
 _LONGEST_FIT_DAYS = 100_000
 

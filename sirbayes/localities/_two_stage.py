@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sirbayes.data._repair import repair
-from sirbayes.data._series import DAY, Counts, Series
+from sirbayes.data import Counts, Series
+from sirbayes.data.internal import DAY, repair
 from sirbayes.errors import DataError
-from sirbayes.model._design import Design
-from sirbayes.model._epidemic import Epidemic
-from sirbayes.model._prepare import prepare
+from sirbayes.model import Epidemic
+from sirbayes.model.internal import Design, prepare
 
 _LEAST_COVERAGE = 0.8  # the share of a group's counts that must be reporting for a day to be used
 
@@ -35,7 +34,7 @@ class GroupTrend:
 
 def group_trend(members: Sequence[Series], spec: Epidemic, seed: int) -> GroupTrend:
     """Fit the members' summed counts, by Laplace, and return the steps that they share."""
-    from sirbayes.inference._infer import infer
+    from sirbayes.inference.internal import infer
 
     design = prepare(_summed(sorted(members, key=lambda one: one.locality)), spec, alone=False)
     (posterior,) = infer([design], "laplace", seed)

@@ -10,8 +10,7 @@ from typing import Any
 from sirbayes.localities._outcome import Outcome, fit_file_name
 from sirbayes.localities._request import Request
 from sirbayes.localities._tables import stored_lines, table_file
-from sirbayes.storage._formats import checksum_key, csv_header
-from sirbayes.storage._netcdf import sealed_checksum
+from sirbayes.storage.internal import checksum_key, csv_header, sealed_checksum
 
 FORMAT = 1
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sirbayes.data._series import Counts
+from sirbayes.data import Counts
 from sirbayes.model._design import Design
 from sirbayes.model._epidemic import Epidemic
 from sirbayes.model._fitted_reports import Cautions

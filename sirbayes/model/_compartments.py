@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from sirbayes.dynamics._flows import FlowTable, flow_table
+from sirbayes.dynamics import FlowTable, flow_table
 from sirbayes.model._dynamics import Draws, Dynamics, Process, columns, has_imported_cases
 from sirbayes.model._lazy import Tensor, pt
 from sirbayes.model._priors import centre
@@ -77,7 +77,7 @@ class Compartments(Dynamics):
         return self.steps_per_day or min(math.ceil(fastest / 0.6), 32)
 
     def kernels(self, design: "Design") -> "list[Library]":
-        from sirbayes.dynamics._kernel import kernel_for
+        from sirbayes.dynamics.internal import kernel_for
 
         return [
             kernel_for(

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sirbayes.data._words.ages import age_range, overlapping
+from sirbayes.data.internal import age_range, overlapping
 from sirbayes.errors import DataError
 
 type Contacts = dict[str, dict[str, float]]  # a day's contacts of one person in a group, with each

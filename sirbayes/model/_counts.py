@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from sirbayes.data._series import DAY, Counts, SignalKind
+from sirbayes.data import Counts
+from sirbayes.data.internal import DAY, SignalKind
 from sirbayes.model._delays import Delay, convolved
 from sirbayes.model._dynamics import Dynamics, imported_cases
 from sirbayes.model._lazy import Tensor, pm, pt

@@ -8,9 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sirbayes.data._completeness import Completeness
-from sirbayes.data._reports import DataNote
-from sirbayes.data._series import DAY, Counts, Series, weekday_of
+from sirbayes.data import Counts, Series
+from sirbayes.data.internal import DAY, Completeness, DataNote, weekday_of
 from sirbayes.model._epidemic import Epidemic
 from sirbayes.model._knots import Knots
 from sirbayes.model._observation import Observation

@@ -7,7 +7,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from sirbayes.data._series import SignalKind
+from sirbayes.data.internal import SignalKind
 from sirbayes.errors import ModelError
 from sirbayes.model._compartments import Compartments
 from sirbayes.model._counts import Active, Cases, Deaths, Occupancy, Reported

@@ -5,10 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sirbayes.data._completeness import Completeness
-from sirbayes.data._repair import repair
-from sirbayes.data._reports import DataNote
-from sirbayes.data._series import DAY, Counts, Series
+from sirbayes.data import Counts, Series
+from sirbayes.data.internal import DAY, Completeness, DataNote, repair
 from sirbayes.errors import DataError, ModelError
 from sirbayes.model._epidemic import Epidemic
 from sirbayes.model._groups import DOSES

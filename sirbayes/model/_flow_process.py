@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
-from sirbayes.dynamics._next_generation import total
+from sirbayes.dynamics.internal import total
 from sirbayes.model._dynamics import Process, columns
 from sirbayes.model._lazy import Tensor, pt
 from sirbayes.model._scope import Scope

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from pydantic import Field
 
-from sirbayes.data._series import SignalKind
+from sirbayes.data.internal import SignalKind
 from sirbayes.model._counts import Active, Cases, Occupancy, Reported
 from sirbayes.model._delays import Delay
 from sirbayes.model._dynamics import Dynamics

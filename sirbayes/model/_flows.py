@@ -8,9 +8,8 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sirbayes._text import did_you_mean
-from sirbayes.dynamics._flows import Flow, FlowTable
-from sirbayes.dynamics._formulas import Formula
-from sirbayes.dynamics._next_generation import NextGeneration
+from sirbayes.dynamics import Flow, FlowTable
+from sirbayes.dynamics.internal import Formula, NextGeneration
 from sirbayes.errors import ModelError
 from sirbayes.model._compartments import MOST_BETA_PER_STEP
 from sirbayes.model._dynamics import Draws, Dynamics, Process, has_imported_cases
@@ -332,7 +331,7 @@ class Flows(Dynamics):
         return self.steps_per_day or min(math.ceil(max(4 / self.generation_days, *exits) / 0.6), 32)
 
     def kernels(self, design: "Design") -> "list[Library]":
-        from sirbayes.dynamics._kernel import kernel_for
+        from sirbayes.dynamics.internal import kernel_for
 
         imports = self.imports != 0 or has_imported_cases(design)
         return [kernel_for(self.table(imports=imports, waning=self.immunity_period is not None))]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sirbayes.data._series import Series
+from sirbayes.data import Series
 from sirbayes.errors import ModelError
 from sirbayes.model._covariates import CovariatesLike
 from sirbayes.model._design import Design

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sirbayes.data._completeness import Completeness
-from sirbayes.data._series import Series
+from sirbayes.data import Series
+from sirbayes.data.internal import Completeness
 from sirbayes.errors import DataError
 from sirbayes.model._lazy import Tensor, pm, pt
 from sirbayes.model._scope import Scope
@@ -22,7 +22,7 @@ def learned_completeness(
     is_wanted = part.nowcast and part.kind == "count" and part.reporting_delay.mean == 0
     if not is_wanted or name not in series.revisions:
         return None
-    from sirbayes.nowcasting._completeness import learn_completeness  # slow to import
+    from sirbayes.nowcasting.internal import learn_completeness  # slow to import
 
     # Dates before the fit's start show the delay too.
     revisions = (series._uncut or series).between(end=series.end).revisions[name]

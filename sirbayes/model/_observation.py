@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sirbayes.data._series import Counts, SignalKind
+from sirbayes.data import Counts
+from sirbayes.data.internal import SignalKind
 from sirbayes.model._delays import Delay, convolved
 from sirbayes.model._dynamics import Dynamics
 from sirbayes.model._late_reports import share_reported

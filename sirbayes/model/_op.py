@@ -9,8 +9,9 @@ import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op, Variable
 
-from sirbayes.dynamics import _kernel
-from sirbayes.dynamics._flows import FlowTable
+from sirbayes.dynamics import FlowTable
+from sirbayes.dynamics.internal import check_steps, kernel_for, pull_back
+from sirbayes.dynamics.internal import integrate as run_kernel
 from sirbayes.errors import ModelError
 
 type Pair = tuple[np.ndarray, np.ndarray]
@@ -49,9 +50,9 @@ def integrate(
             f"This table needs the rates {', '.join(table.rates)} and has the compartments "
             f"{', '.join(table.compartments)}; you gave {', '.join([*rates, *initial])}."
         )
-    _kernel.check_steps(steps_per_day)
+    check_steps(steps_per_day)
     enable_numba()
-    _kernel.kernel_for(table, method)  # refuses an unknown method
+    kernel_for(table, method)  # refuses an unknown method
     start = pt.stack([_double(initial.get(name, 0.0)) for name in table.compartments])
     daily = pt.stack([_double(rates[name]) + pt.zeros(days) for name in table.rates], axis=1)
     states, flows = integrate_arrays(table, method, start, daily, steps_per_day)
@@ -110,7 +111,7 @@ class Integrate(_KernelOp):
 
     def compute(self, *inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         initial, rates, steps = inputs
-        return _kernel.integrate(self.table, initial, rates, self.method, int(steps))
+        return run_kernel(self.table, initial, rates, self.method, int(steps))
 
     def infer_shape(self, *arguments: Sequence[Sequence[Tensor]]) -> list[tuple[Tensor, int]]:
         days = arguments[-1][1][0]
@@ -143,6 +144,4 @@ class Adjoint(_KernelOp):
 
     def compute(self, *inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         states, rates, states_bar, flows_bar, steps = inputs
-        return _kernel.pull_back(
-            self.table, states, rates, states_bar, flows_bar, self.method, int(steps)
-        )
+        return pull_back(self.table, states, rates, states_bar, flows_bar, self.method, int(steps))

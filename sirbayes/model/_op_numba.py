@@ -15,7 +15,7 @@ from numba import types
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from sirbayes._native.function import Function
-from sirbayes.dynamics import _kernel
+from sirbayes.dynamics.internal import kernel_for
 from sirbayes.model._op import Adjoint, Integrate, Pair
 
 type Dispatched = tuple[Callable[..., Pair], int]
@@ -34,7 +34,7 @@ def _by_name(function: Function, name: str, n_arguments: int) -> Callable[..., f
 
 @register_funcify_default_op_cache_key(Integrate)
 def _integrate_in_numba(op: Integrate, **_: object) -> Dispatched:
-    kernel = _kernel.kernel_for(op.table, op.method)
+    kernel = kernel_for(op.table, op.method)
     forward = _by_name(kernel["forward"], f"forward {op.table} {op.method}", n_arguments=6)
     n_states, n_flows = len(op.table.compartments), len(op.table.flows)
 
@@ -51,7 +51,7 @@ def _integrate_in_numba(op: Integrate, **_: object) -> Dispatched:
 
 @register_funcify_default_op_cache_key(Adjoint)
 def _adjoint_in_numba(op: Adjoint, **_: object) -> Dispatched:
-    kernel = _kernel.kernel_for(op.table, op.method)
+    kernel = kernel_for(op.table, op.method)
     backward = _by_name(kernel["backward"], f"backward {op.table} {op.method}", n_arguments=8)
 
     @numba_njit

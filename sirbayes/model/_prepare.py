@@ -8,9 +8,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from sirbayes.data import read
-from sirbayes.data._completeness import Completeness
-from sirbayes.data._series import DAY, Counts, Series
+from sirbayes.data import Counts, Series, read
+from sirbayes.data.internal import DAY, Completeness
 from sirbayes.errors import ModelError
 from sirbayes.model._ascertainment import with_ascertainments, with_drift
 from sirbayes.model._counts import TOTALS_FROM_DAYS

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator
 
-from sirbayes.data._series import weekday_of
+from sirbayes.data.internal import weekday_of
 from sirbayes.model._knots import Knots
 from sirbayes.model._lazy import Tensor, pt
 from sirbayes.model._priors import Prior

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sirbayes.data._series import DAY
+from sirbayes.data.internal import DAY
 from sirbayes.model._priors import centre
 
 if TYPE_CHECKING:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
 
-from sirbayes.data._series import Counts, SignalKind
+from sirbayes.data import Counts
+from sirbayes.data.internal import SignalKind
 from sirbayes.model._counts import Staying
 from sirbayes.model._delays import Delay
 from sirbayes.model._lazy import Tensor, pm, pt

@@ -28,7 +28,7 @@ from sirbayes.model._hints import nearest_key
 from sirbayes.model._priors import Section
 from sirbayes.model._random_walk import RandomWalk
 from sirbayes.model._renewal import Renewal
-from sirbayes.storage._toml_files import bundled_toml_files, explain_invalid, load_toml, parse_toml
+from sirbayes.storage.internal import bundled_toml_files, explain_invalid, load_toml, parse_toml
 
 type Table = dict[str, object]
 type ModelLike = str | os.PathLike[str] | Mapping[str, object] | Epidemic

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sirbayes.data._series import DAY, Series
-from sirbayes.data._words.ages import overlapping
+from sirbayes.data import Series
+from sirbayes.data.internal import DAY, overlapping
 from sirbayes.errors import DataError, ModelError
 from sirbayes.model._compartments import Compartments
 from sirbayes.model._contacts import contact_matrix, lack_of_reciprocity

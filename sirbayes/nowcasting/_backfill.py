@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sirbayes.data._revisions import Revisions
+from sirbayes.data import Revisions
 from sirbayes.errors import DataError
 from sirbayes.nowcasting._triangle import Triangle
 

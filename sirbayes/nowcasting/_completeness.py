@@ -3,8 +3,8 @@
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sirbayes.data._completeness import Completeness
-from sirbayes.data._revisions import Revisions
+from sirbayes.data import Revisions
+from sirbayes.data.internal import Completeness
 from sirbayes.nowcasting._backfill import (
     check_learnable,
     settling_days,

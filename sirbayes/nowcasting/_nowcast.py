@@ -15,16 +15,13 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from sirbayes._workers import Failure, Progress, Workers, map_tasks
-from sirbayes.data import Series, read_all
-from sirbayes.data._read import Source
-from sirbayes.data._revisions import Revisions
-from sirbayes.data._series import DateLike, as_day
+from sirbayes.data import Revisions, Series, read_all
+from sirbayes.data.internal import DateLike, Source, as_day
 from sirbayes.errors import DataError, ModelError, SirbayesWarning
 from sirbayes.nowcasting._plan import Plan
 from sirbayes.nowcasting._task import Task, nowcast_rows
 from sirbayes.nowcasting._track_record import past_tasks
-from sirbayes.storage._folder import output_folder, protecting
-from sirbayes.storage._formats import write_csv, write_json
+from sirbayes.storage.internal import output_folder, protecting, write_csv, write_json
 
 FILES = ("nowcast.csv", "past_nowcasts.csv", "summary.json", "report.html")
 _LONGEST_DELAY = 365

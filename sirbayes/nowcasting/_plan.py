@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sirbayes.data._revisions import Revisions
-from sirbayes.data._series import DAY
+from sirbayes.data import Revisions
+from sirbayes.data.internal import DAY
 from sirbayes.errors import DataError
 from sirbayes.nowcasting._backfill import (
     check_learnable,

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sirbayes.data._series import DAY, Counts
+from sirbayes.data import Counts
+from sirbayes.data.internal import DAY
 
 _FIRES_AT = 1.75  # sds; 4 to 5% of complete real series go beyond it
 _WEEKLY_NOISE = 0.045  # sd of a log weekly count, beyond Poisson

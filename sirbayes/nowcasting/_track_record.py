@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from sirbayes.data._revisions import Revisions
-from sirbayes.data._series import DAY
+from sirbayes.data import Revisions
+from sirbayes.data.internal import DAY
 from sirbayes.nowcasting._plan import Plan
 from sirbayes.nowcasting._task import Task
 from sirbayes.nowcasting._triangle import Triangle

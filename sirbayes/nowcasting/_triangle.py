@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sirbayes.data._revisions import Revisions
-from sirbayes.data._series import DAY
+from sirbayes.data import Revisions
+from sirbayes.data.internal import DAY
 
 _SETTLED_DAYS = 100  # how far back the delay is learned, beyond the periods that are still open
 _SETTLED_WEEKS = 60  # over a year, so that a summer without copies leaves last winter in view

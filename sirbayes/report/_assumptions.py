@@ -5,7 +5,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from sirbayes.data._series import SignalKind
+from sirbayes.data.internal import SignalKind
 from sirbayes.report._flow_diagram import flow_diagram
 from sirbayes.report._html import bullets, folded, section, tag
 from sirbayes.report._language import Language

@@ -9,9 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from sirbayes.backtesting import Backtest
-from sirbayes.backtesting._forecaster import OURS
-from sirbayes.backtesting._references import CHEN, NAIVE, SIRM
-from sirbayes.forecasting._targets import signal_of
+from sirbayes.backtesting.internal import CHEN, NAIVE, OURS, SIRM
+from sirbayes.forecasting.internal import signal_of
 from sirbayes.report._chart import Chart
 from sirbayes.report._language import Language
 from sirbayes.report._palette import (

@@ -9,7 +9,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from sirbayes.backtesting import Backtest
-from sirbayes.backtesting._forecaster import OURS
+from sirbayes.backtesting.internal import OURS
 from sirbayes.report import _backtest_figures as figures
 from sirbayes.report._backtest_figures import model_name, target_name
 from sirbayes.report._chart_html import chart_html

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from sirbayes._text import did_you_mean
 from sirbayes.classical import ClassicalResult
-from sirbayes.classical._daily import as_daily, on_dates
+from sirbayes.classical.internal import as_daily, on_dates
 from sirbayes.data import Series
 from sirbayes.errors import ModelError
 from sirbayes.report._language import language

@@ -16,7 +16,7 @@ from sirbayes.report._overview import failures_section
 from sirbayes.report._side_by_side import interval_rows, rt_strips
 from sirbayes.report._table import Cell, table
 from sirbayes.report._verdict import LIKELY, has_current_rt, trend, trend_words
-from sirbayes.storage._folder import adding_to
+from sirbayes.storage.internal import adding_to
 
 if TYPE_CHECKING:
     from sirbayes.localities import Comparison

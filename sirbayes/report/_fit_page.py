@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sirbayes.localities._outcome import weekly_forecast
+from sirbayes.localities.internal import weekly_forecast
 from sirbayes.report._html import write_page
 from sirbayes.report._language import language
 from sirbayes.report._locality_page import locality_parts

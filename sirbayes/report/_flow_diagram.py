@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 
 from markupsafe import Markup
 
-from sirbayes.model._flows import Flows, Movement
+from sirbayes.model import Flows
+from sirbayes.model.internal import Movement
 from sirbayes.report._html import joined, tag
 from sirbayes.report._language import MISSING, Language
 from sirbayes.report._table import table

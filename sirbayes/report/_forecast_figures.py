@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import pandas as pd
 from matplotlib.axes import Axes
 
-from sirbayes.forecasting._scenario_file import BASELINE
-from sirbayes.localities._forecasts import Answer
+from sirbayes.forecasting.internal import BASELINE
+from sirbayes.localities.internal import Answer
 from sirbayes.report._chart import Chart
 from sirbayes.report._chart_axes import draw_chart
 from sirbayes.report._language import Language

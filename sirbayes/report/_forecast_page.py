@@ -7,8 +7,8 @@ from typing import Any
 from markupsafe import Markup
 
 from sirbayes._text import file_stem
-from sirbayes.forecasting._scenario_file import BASELINE
-from sirbayes.localities._forecasts import Answer
+from sirbayes.forecasting.internal import BASELINE
+from sirbayes.localities.internal import Answer
 from sirbayes.report import _html as html
 from sirbayes.report._assumptions import assumptions_section, timing_line
 from sirbayes.report._chart_html import chart_html

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sirbayes.forecasting._scenario_file import BASELINE
+from sirbayes.forecasting.internal import BASELINE
 from sirbayes.report._language import Language
 from sirbayes.report._signals import series_title
 

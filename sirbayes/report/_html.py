@@ -9,7 +9,7 @@ from pathlib import Path
 from markupsafe import Markup, escape
 
 from sirbayes.report._language import Language
-from sirbayes.storage._output import write_text
+from sirbayes.storage.internal import write_text
 
 type Content = str | Iterable[Content] | None
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sirbayes.data._series import DAY, Series
+from sirbayes.data import Series
+from sirbayes.data.internal import DAY
 from sirbayes.report._chart import Chart
 from sirbayes.report._language import Language
 from sirbayes.report._palette import (

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from sirbayes.forecasting._weeks import WEEK, weekly_totals
+from sirbayes.forecasting.internal import WEEK, weekly_totals
 from sirbayes.report._html import tag
 from sirbayes.report._language import MISSING, Language
 from sirbayes.report._results import Results

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from sirbayes._text import spreadsheet_text
-from sirbayes.data._repair import repair
-from sirbayes.data._series import DAY, Counts, SignalKind
+from sirbayes.data import Counts
+from sirbayes.data.internal import DAY, SignalKind, repair
 from sirbayes.errors import DataError
-from sirbayes.localities._tables import table_file
+from sirbayes.localities.internal import table_file
 from sirbayes.report._settings import mean_days, signal_settings, typical
 from sirbayes.report._signals import signal_kinds
 

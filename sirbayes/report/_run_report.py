@@ -23,7 +23,7 @@ from sirbayes.report._overview import (
     overview_table,
 )
 from sirbayes.report._results import Results
-from sirbayes.storage._folder import adding_to
+from sirbayes.storage.internal import adding_to
 
 
 def write_report(

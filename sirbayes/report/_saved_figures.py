@@ -11,7 +11,7 @@ from sirbayes.report._language import language
 from sirbayes.report._results import Results
 from sirbayes.report._run_report import detailed_in
 from sirbayes.report._style import save_figure
-from sirbayes.storage._folder import adding_to
+from sirbayes.storage.internal import adding_to
 
 
 def save_run_figures(

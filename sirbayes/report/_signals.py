@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sirbayes.data._series import SignalKind
+from sirbayes.data.internal import SignalKind
 from sirbayes.report._chart import Chart
 from sirbayes.report._language import Language
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from sirbayes.inference._diagnostics import LEAST_ESS, MOST_KL_PER_PARAMETER, MOST_RHAT
+from sirbayes.inference.internal import LEAST_ESS, MOST_KL_PER_PARAMETER, MOST_RHAT
 from sirbayes.report._html import bullets, folded, section, tag
 from sirbayes.report._language import Language
 from sirbayes.report._settings import signal_settings

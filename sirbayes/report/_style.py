@@ -17,7 +17,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from sirbayes.errors import OutputError
 from sirbayes.report._fonts import make_legible
 from sirbayes.report._palette import GREY, INK, PALETTE
-from sirbayes.storage._output import atomic_file
+from sirbayes.storage.internal import atomic_file
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 

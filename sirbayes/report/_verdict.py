@@ -7,7 +7,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from sirbayes.fits._doubts import DOUBTS, doubt
+from sirbayes.fits.internal import DOUBTS, doubt
 from sirbayes.report._html import answer, key_figures, notice
 from sirbayes.report._language import MISSING, Language
 

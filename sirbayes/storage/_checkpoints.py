@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from sirbayes._workers import code_version
+from sirbayes._version import code_version
 from sirbayes.errors import OutputError
 from sirbayes.storage._output import atomic_file, write_text
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirbayes.data._series import DAY, Series
+from sirbayes.data import Series
+from sirbayes.data.internal import DAY
 from sirbayes.errors import DataError, FitError
-from sirbayes.fits._options import FitOptions
-from sirbayes.forecasting._weeks import WEEK, daily_shares
+from sirbayes.fits.internal import FitOptions
+from sirbayes.forecasting.internal import WEEK, daily_shares
 
 _WEEKS_COMPARED = 8  # in which a total must equal the sum of its parts
 _NEAR_WEEKS = 4  # over which the parts' paths are ranked
@@ -32,7 +33,7 @@ class Paths:
 
 
 def forecast_paths(task: Task) -> Paths:
-    from sirbayes.forecasting._outlook import Outlook
+    from sirbayes.forecasting import Outlook
 
     series, weeks = task.series, task.weeks
     (fitted,) = task.options.fit([task.options.design(series)], cores=1)

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from sirbayes._text import did_you_mean
-from sirbayes.data._series import DAY, as_day
-from sirbayes.data._tables.table import listed
+from sirbayes.data.internal import DAY, as_day, listed
 from sirbayes.errors import DataError
-from sirbayes.forecasting._weeks import WEEK
+from sirbayes.forecasting.internal import WEEK
 from sirbayes.submitting._tasks import Choices, ModelTask, Round, Target
 
 LOCATION = "location"

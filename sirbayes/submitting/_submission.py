@@ -12,13 +12,11 @@ import numpy as np
 import pandas as pd
 
 from sirbayes._workers import Failure, Progress, Workers, map_tasks
-from sirbayes.data._series import Series
+from sirbayes.data import Series
 from sirbayes.errors import DataError, FitError, ModelError
-from sirbayes.fits._options import FitOptions
-from sirbayes.forecasting._targets import counted
-from sirbayes.forecasting._weeks import WEEK
-from sirbayes.storage._folder import adding_to
-from sirbayes.storage._output import write_text
+from sirbayes.fits.internal import FitOptions
+from sirbayes.forecasting.internal import WEEK, counted
+from sirbayes.storage.internal import adding_to, write_text
 from sirbayes.submitting._paths import Paths, Task, add_up, find_total, forecast_paths
 from sirbayes.submitting._plan import Questions, Wishes, choose_round, location_codes
 from sirbayes.submitting._rows import submission_table

@@ -8,7 +8,7 @@ from typing import Annotated, Self
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_validator
 
 from sirbayes.errors import DataError
-from sirbayes.storage._json_files import json_bytes
+from sirbayes.storage.internal import json_bytes
 
 
 def _as_texts(values: object) -> object:

@@ -9,8 +9,8 @@ from functools import reduce
 
 import numpy as np
 
-from sirbayes.dynamics._flows import Flow, FlowTable
-from sirbayes.dynamics._kernel import kernel_for
+from sirbayes.dynamics import Flow, FlowTable
+from sirbayes.dynamics.internal import kernel_for
 from sirbayes.tape import instructions as ins
 from sirbayes.tape._elementwise import apply, broadcast, shape_of
 from sirbayes.tape._recorder import Recorder, Traced, Unsupported, Value, is_positive

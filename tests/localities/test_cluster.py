@@ -76,7 +76,7 @@ def test_a_lost_worker_loses_no_task_and_a_lost_scheduler_is_explained(cluster):
 
 
 def test_neither_a_silent_worker_nor_a_loss_of_finished_results_hangs(tmp_path, monkeypatch):
-    monkeypatch.setattr("sirbayes._dask_workers._RECOUNT_SECONDS", 0.5)
+    monkeypatch.setattr("sirbayes._workers._dask._RECOUNT_SECONDS", 0.5)
     with started_cluster(tmp_path, 1) as (address, (_, worker)):
         for _ in map_tasks(abs, [(0, 0)], Workers(scheduler=address), seconds=1):
             worker.send_signal(signal.SIGSTOP)

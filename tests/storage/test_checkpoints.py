@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sirbayes import _workers
+from sirbayes import _version
 from sirbayes.storage._checkpoints import Checkpoints, _own_version, fingerprint
 
 
@@ -30,13 +30,13 @@ def test_a_new_version_reuses_nothing(monkeypatch):
 
 
 def test_edited_code_is_a_new_version(tmp_path, monkeypatch):
-    assert _own_version().startswith(_workers.code_version().encode())
-    monkeypatch.setattr(_workers, "__file__", str(tmp_path / "_workers.py"))
+    assert _own_version().startswith(_version.code_version().encode())
+    monkeypatch.setattr(_version, "__file__", str(tmp_path / "_version.py"))
     (tmp_path / "model").mkdir()
     found = []
     for source in (b"rate = 1\n", b"rate = 1\r\n", b"rate = 2\n"):
         (tmp_path / "model" / "_priors.py").write_bytes(source)
-        found.append(_workers.code_version.__wrapped__())
+        found.append(_version.code_version.__wrapped__())
     assert found[0] == found[1] != found[2]
 
 

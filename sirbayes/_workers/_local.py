@@ -11,8 +11,9 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
 import cloudpickle
 
-from sirbayes._task_process import run_task, stop_job
-from sirbayes._workers import Failure, Workers, code_version
+from sirbayes._version import code_version
+from sirbayes._workers._process import run_task, stop_job
+from sirbayes._workers._tasks import Failure, Workers
 
 _IN_FLIGHT_PER_WORKER = 2
 

@@ -15,7 +15,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from sirbayes._workers import Failure, attempt, code_version
+from sirbayes._version import code_version
+from sirbayes._workers._tasks import Failure, attempt
 from sirbayes.errors import FitError
 
 _IDLE_SECONDS = 300  # a child whose client vanished gives its memory back after this
@@ -25,7 +26,7 @@ _ONE_THREAD = dict.fromkeys(
 # Ctrl-C reaches every process of the terminal, but only the parent should answer it.
 _START = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[2:]; "
-    "from sirbayes._task_process import serve; serve(int(sys.argv[1]))"
+    "from sirbayes._workers._process import serve; serve(int(sys.argv[1]))"
 )
 
 _children: dict[tuple[str, int], "subprocess.Popen[bytes]"] = {}  # by job and thread

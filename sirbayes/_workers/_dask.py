@@ -15,8 +15,9 @@ from typing import Any
 import cloudpickle
 from distributed import Client, Future, KilledWorker
 
-from sirbayes._task_process import run_task, stop_job
-from sirbayes._workers import Failure, Workers, code_version
+from sirbayes._version import code_version
+from sirbayes._workers._process import run_task, stop_job
+from sirbayes._workers._tasks import Failure, Workers
 from sirbayes.errors import FitError
 
 _IN_FLIGHT_PER_THREAD = 3

@@ -1,0 +1,1 @@
+from ._server import local_server as local_server

@@ -1,0 +1,11 @@
+from ._daily_rates import run_days as run_days
+from ._formulas import Formula as Formula
+from ._kernel import check_steps as check_steps
+from ._kernel import integrate as integrate
+from ._kernel import kernel_for as kernel_for
+from ._kernel import pull_back as pull_back
+from ._next_generation import NextGeneration as NextGeneration
+from ._next_generation import total as total
+from ._simulate import SUMMARY_KEYS as SUMMARY_KEYS
+from ._simulate import run_simulation as run_simulation
+from ._sir_analysis import sech as sech

@@ -1,0 +1,12 @@
+from ._comparison import COMPARISON_FILES as COMPARISON_FILES
+from ._fit_many import write_run as write_run
+from ._forecasts import FORECAST_FILES as FORECAST_FILES
+from ._forecasts import Answer as Answer
+from ._forecasts import Question as Question
+from ._forecasts import SavedFits as SavedFits
+from ._forecasts import write_forecasts as write_forecasts
+from ._outcome import weekly_forecast as weekly_forecast
+from ._request import Pool as Pool
+from ._request import Request as Request
+from ._request import default_draws as default_draws
+from ._tables import table_file as table_file
