@@ -4,6 +4,7 @@ The fitted graph itself is run, a day at a time, from the state in which each dr
 """
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -74,7 +75,7 @@ class Future:
         if self._drift.fades:
             self._drivers = with_group_drift(posterior, self.rows, self._drivers)
         self._groups = group_nodes(posterior.design)
-        self._steppers: dict[tuple[object, ...], Function] = {}
+        self._functions: dict[tuple[object, ...], Function] = {}
 
     @property
     def assumptions(self) -> list[str]:
@@ -202,33 +203,43 @@ class Future:
         return {name: path.swapaxes(0, 1) for name, path in paths.items()}
 
     def _stepper(self, steps: int, given: dict[str, np.ndarray]) -> Function:
-        if (key := (steps, *given)) not in self._steppers:
+        if (key := (steps, *given)) not in self._functions:
             graph = self.posterior.graph
             finals = [f"final_{name}" for name in self.posterior.final]
-            self._steppers[key] = Function(
+            self._functions[key] = Function(
                 graph.expression,
                 graph.data | {"steps_per_day": np.array(steps)},
                 {name: values.shape[1:] for name, values in given.items()},
                 [*finals, "path_infections", "path_infectious", *self._sources, *self._groups],
             )
-        return self._steppers[key]
+        return self._functions[key]
 
     def _expected_reports(self, signal: str, paths: dict[str, np.ndarray]) -> np.ndarray:
-        posterior, n_days = self.posterior, self.posterior.design.n_days
-        source = np.hstack(
-            [posterior.paths[f"source_{signal}"][self.rows], paths[f"source_{signal}"]]
-        )
+        name = f"source_{signal}"
+        past, factors = self.posterior.paths[name], np.ones((1, 0))
+        function = self._reporter(signal, paths[name].shape[1])
         if signal == "deaths":
             factors = self._drift.recent_fatality_factors()
-            source[:, n_days - factors.shape[1] : n_days] *= factors
-        fixed, given = {"n_days": np.array(source.shape[1])}, {f"source_{signal}": source}
-        try:
-            (expected,) = posterior.evaluate([f"expected_{signal}"], self.rows, fixed, given)
-        except ValueError:  # shapes that do not match
-            expected = source[:, :0]
-        if expected.shape != source.shape:
+        needed = max(function.reads.get(name, 0) - paths[name].shape[1], factors.shape[1])
+        recent = past[self.rows, past.shape[1] - needed :].astype(float)
+        recent[:, needed - factors.shape[1] :] *= factors
+        given = self._parameters | {name: np.hstack([recent, paths[name]])}
+        return function(given, len(self.rows))[0]
+
+    def _reporter(self, signal: str, days: int) -> Function:
+        """A signal's expected value on the days ahead, from its source on all days."""
+        if (key := (signal, days)) not in self._functions:
+            graph, fitted = self.posterior.graph, self.posterior.design.n_days
+            shapes = {name: values.shape[1:] for name, values in self._parameters.items()}
+            shapes[f"source_{signal}"] = shape = (fitted + days,)
+            fixed = graph.data | {"n_days": np.array(fitted + days)}
+            with suppress(ValueError):  # shapes that do not match
+                function = Function(graph.expression, fixed, shapes, [f"expected_{signal}"], fitted)
+                if function.shapes == [shape]:
+                    self._functions[key] = function
+        if key not in self._functions:
             raise ModelError(
                 f"The part for {signal} is tied to the fitted days, so it cannot be forecast. Let "
                 "it take whatever depends on the date from `signal.scope.calendar`."
             )
-        return expected[:, n_days:].copy()
+        return self._functions[key]

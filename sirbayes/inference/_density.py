@@ -29,6 +29,8 @@ class Density:
         self.size, self.starts = tape.n_slots, starts
         given: dict[str, Value] = {f"free:{name}": value for name, value in free.items()}
         lowering = Lowering(graph.expression, tape, graph.data | given, graph.aliases)
+        values = [lowering[f"value:{name}"] for name in graph.variables]
+        self._n_value_rows = tape.n_rows
 
         parts = [f"{kind}:{name}" for name in counted for kind in ("term", "jacobian")]
         terms = [lowering[name] for name in [*parts, *["guidance"] * guided] if name in graph]
@@ -38,7 +40,6 @@ class Density:
             _sum(tape, terms),
             _sum(tape, [lowering[f"steering:{x}"] for x in graph.steered]),
         ]
-        values = [lowering[f"value:{name}"] for name in graph.variables]
         self.n_exact_rows, correction = tape.n_rows, np.zeros(())
         self.heavy_steps: list[Value] = []
         if "correction" in graph and not guided:
@@ -57,7 +58,8 @@ class Density:
     def parameters(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """Return each variable at `points` (point, size), with the points as first axis."""
         which = slice(3, 3 + len(self.graph.variables))
-        return dict(zip(self.graph.variables, self.program.each(points, which), strict=True))
+        values = self.program.each(points, which, n_rows=self._n_value_rows)
+        return dict(zip(self.graph.variables, values, strict=True))
 
     def undefined_terms(self) -> list[str]:
         """The variables whose log density is not finite at the first start."""

@@ -191,7 +191,9 @@ def _parameters(target: Target, points: np.ndarray, unit: int) -> dict[str, np.n
     for name, draws in target.parameters(points.reshape(-1, target.size), unit).items():
         # Digits far below the Monte Carlo error would only double the size of fit files.
         axis = next(iter(graph.variables[name]), "")
-        if axis.endswith(("_knot", "chancy_level")):
+        if axis.endswith("chancy_level"):  # in units of its own sd
+            draws = np.round(draws * 2.0**6) / 2.0**6
+        elif axis.endswith("_knot"):
             draws = np.round(draws * 2.0**10) / 2.0**10
         elif name in ("log_beta", "trend") and graph.is_flexible:
             draws = np.round(draws * 2.0**14) / 2.0**14

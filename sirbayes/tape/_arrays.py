@@ -124,11 +124,28 @@ def total(tape: Recorder, axes: Axes, x: Value) -> Value:
     if length == 1:
         return _reshaped(tape, rows, shape)
     if rows.size == length and rows.first is not None:
-        out = tape.emit(ins.SUM, shape, rows.first, n=length)
+        out: Value = tape.emit(ins.SUM, shape, rows.first, n=length)
     else:
-        out = tape.emit(ins.SUM_GATHERED, shape, table=tape.listed(rows.at), p=length)
+        out = _reshaped(tape, _row_sums(tape, rows.at.reshape(-1, length)), shape)
+    assert isinstance(out, Traced)
     out.positive = rows.positive
     return out
+
+
+def _row_sums(tape: Recorder, slots: np.ndarray) -> Traced:
+    """Rows that are mostly padding, as with reports of uneven length, are summed by like length."""
+    is_term = slots != tape.constant(np.array(0.0))
+    if is_term.mean() > 0.5:
+        return tape.emit(ins.SUM_GATHERED, (len(slots),), table=tape.listed(slots), p=len(slots.T))
+    slots = np.take_along_axis(slots, np.argsort(~is_term, axis=1, kind="stable"), axis=1)
+    widths, sums = 2 ** np.ceil(np.log2(is_term.sum(axis=1).clip(1))), slots[:, 0].copy()
+    for width in np.unique(widths[widths > 1]):
+        terms = slots[widths == width, : int(width)]
+        table = tape.listed(terms)
+        sums[widths == width] = tape.emit(
+            ins.SUM_GATHERED, (len(terms),), table=table, p=len(terms.T)
+        ).at
+    return Traced(sums)
 
 
 def _folded(tape: Recorder, name: str, axes: Axes, x: Value) -> Value:

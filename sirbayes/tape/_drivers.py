@@ -99,16 +99,22 @@ def _evaluate(
 
 
 def _each(
-    tape: Integers, v: Floats, inputs: Floats, slots: Integers, doubles: Floats, singles: Floats
+    tape: Integers,
+    v: Floats,
+    inputs: Floats,
+    places: Integers,
+    slots: Integers,
+    doubles: Floats,
+    singles: Floats,
 ) -> None:
-    """Run forward on each row of `inputs`, and copy `slots` to `doubles` and then to `singles`."""
-    forward, first, lanes, at = tape[0], tape[5], tape[6], v.ctypes.data
+    """Run on each row of `inputs`, put in `places`. Copy `slots` to `doubles`, then `singles`."""
+    forward, lanes, at = tape[0], tape[5], v.ctypes.data
     start = 0
     while start < len(inputs):
         used = min(lanes, len(inputs) - start)
         for lane in range(used):
             for i in range(inputs.shape[1]):
-                v[np.uint64((first + i) * lanes + lane)] = inputs[start + lane, i]
+                v[np.uint64(places[i] + lane)] = inputs[start + lane, i]
         call(forward, (tape[1], tape[2], tape[3], tape[4], at, at))
         for lane in range(used):
             own, first_single = v[lane:], doubles.shape[1]
@@ -120,13 +126,13 @@ def _each(
 
 
 def _drivers() -> Exports:
-    longs, singles = Pointer(np.int64), Array(np.float32, 2)
+    longs, slots, singles = Pointer(np.int64), Array(np.uint32), Array(np.float32, 2)
     return {
         "each_float": Callback(_floats.each_float, (*[int] * 7, DOUBLES, DOUBLES, int)),
         "one_float": Callback(_floats.one_float, (*[int] * 4, DOUBLES)),
         "density": Callback(_density, (longs, int, longs, DOUBLES, DOUBLES, int)),
         "evaluate": EntryPoint(_evaluate, (INTEGERS, INTEGERS, MATRIX, VECTOR, MATRIX)),
-        "each": EntryPoint(_each, (INTEGERS, VECTOR, MATRIX, Array(np.uint32), MATRIX, singles)),
+        "each": EntryPoint(_each, (INTEGERS, VECTOR, MATRIX, slots, slots, MATRIX, singles)),
     }
 
 

@@ -1,6 +1,5 @@
 """A finished tape, and running an expression on many draws."""
 
-import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,6 +9,7 @@ from sirbayes.tape import instructions as ins
 from sirbayes.tape._drivers import DRIVERS
 from sirbayes.tape._expression import Expression
 from sirbayes.tape._lower import Lowering
+from sirbayes.tape._narrow import narrowed
 from sirbayes.tape._passes import PASSES
 from sirbayes.tape._recorder import Recorder, Traced, Value
 
@@ -31,6 +31,14 @@ class Program:
         self.values = np.concatenate([[0.0], *tape.constants[::-1], np.zeros(tape.n_slots)])
         self.outputs = [part + first for part in slots]
 
+    def narrow(self) -> np.ndarray:
+        """Drop what the outputs do not need, and the gradient. Say which slots are still read."""
+        needed = np.zeros(len(self.values), bool)
+        for slots in self.outputs:
+            needed[slots] = True
+        self.code = narrowed(self.code, self.table, needed)
+        return needed[self.first_input :]
+
     def lanes_for(self, n_points: int) -> int:
         return self._most_lanes if n_points > 2 else 1
 
@@ -40,33 +48,42 @@ class Program:
         return np.array([*functions, lanes, *words], np.int64)
 
     def each(
-        self, inputs: np.ndarray, which: slice = slice(None), precise: int | None = None
+        self,
+        inputs: np.ndarray,
+        which: slice = slice(None),
+        precise: int | None = None,
+        *,
+        places: np.ndarray | None = None,
+        n_rows: int | None = None,
     ) -> list[np.ndarray]:
         """Return outputs, each (draw, ...), from the inputs' values, shape (draw, slot).
 
-        If `precise` is set, only that many of the first have double precision.
+        If `precise` is set, only that many of the first have double precision. `places` says which
+        inputs are given, if not all, and `n_rows` how much of the tape these outputs need.
         """
+        places = np.arange(inputs.shape[1]) if places is None else places
         wanted, slots, sizes = self.outputs[which], [np.empty(0, int)], [0, 0]
-        places: dict[tuple[bool, bytes], slice] = {}  # outputs that are the same are copied once
+        columns: dict[tuple[bool, bytes], slice] = {}  # equal outputs are copied once
         keys = [(precise is not None and k >= precise, x.tobytes()) for k, x in enumerate(wanted)]
         for key, part in zip(keys, wanted, strict=True):
-            if key not in places:
-                places[key] = slice(sizes[key[0]], sizes[key[0]] + part.size)
+            if key not in columns:
+                columns[key] = slice(sizes[key[0]], sizes[key[0]] + part.size)
                 sizes[key[0]] += part.size
                 slots.append(part.ravel())
         results = [np.empty((len(inputs), n), kind) for n, kind in zip(sizes, "df", strict=True)]
         lanes = self.lanes_for(len(inputs))
         links, forward = self.links(lanes), PASSES[f"forward_{lanes}"].address
-        tape = [forward, self.code.ctypes.data, len(self.code), self.table.ctypes.data]
+        tape = [forward, self.code.ctypes.data, len(self.code[:n_rows]), self.table.ctypes.data]
         DRIVERS["each"](
-            np.array([*tape, links.ctypes.data, self.first_input, lanes]),
+            np.array([*tape, links.ctypes.data, lanes]),
             in_lanes(self.values, lanes),
             np.ascontiguousarray(inputs, float),
+            ((self.first_input + places) * lanes).astype(np.uint32),
             (np.concatenate(slots) * lanes).astype(np.uint32),
             *results,
         )
         return [
-            results[key[0]][:, places[key]].reshape(len(inputs), *part.shape)
+            results[key[0]][:, columns[key]].reshape(len(inputs), *part.shape)
             for key, part in zip(keys, wanted, strict=True)
         ]
 
@@ -82,7 +99,15 @@ def in_lanes(values: np.ndarray, lanes: int) -> np.ndarray:
 class Function:
     """Named nodes of an expression as a function of others, for many draws at once.
 
-    `fixed` has values that all draws share; `shapes` has the shapes of those that differ.
+    `fixed` has values that all draws share; `shapes` has the shapes of those that differ. With
+    `since`, the outputs are vectors, and are wanted only from that index.
+
+    Attributes
+    ----------
+    reads : dict of str to int
+        How many of each input's last elements are read. A vector may be given without the others.
+    shapes : list of tuple
+        Of the whole outputs.
     """
 
     def __init__(
@@ -91,28 +116,36 @@ class Function:
         fixed: Mapping[str, np.ndarray],
         shapes: Mapping[str, tuple[int, ...]],
         outputs: Sequence[str | int],
+        since: int = 0,
     ) -> None:
         names, tape = expression.names, Recorder()
         nodes = [names[output] if isinstance(output, str) else output for output in outputs]
         given = {names[name] for name in (*fixed, *shapes) if name in names}
         order = expression.needed(nodes, given)
         used = {*nodes, *(index for k in order for index in expression.nodes[k].arguments)}
-        self._inputs = [name for name in shapes if names.get(name) in used]
-        inputs: dict[str, Traced] = {name: tape.new(shapes[name]) for name in self._inputs}
+        inputs = {name: tape.new(shapes[name]) for name in shapes if names.get(name) in used}
         lowering = Lowering(expression, tape, {**fixed, **inputs})
-        self._program = Program(tape, [lowering.at(node) for node in nodes])
-        self.foreign = lowering.foreign
+        values = [lowering.at(node) for node in nodes]
+        self.foreign, self.shapes = lowering.foreign, [value.shape for value in values]
+        places = [value.at.ravel() for value in inputs.values()]
+        if since:
+            self._program = Program(tape, [Traced(tape.slots(x).ravel()[since:]) for x in values])
+            is_read = self._program.narrow()
+            places = [at[np.logical_or.accumulate(is_read[at])] for at in places]
+        else:
+            self._program = Program(tape, values)
+        self.reads = dict(zip(inputs, map(len, places), strict=True))
+        self._places = np.concatenate([np.empty(0, int), *places])
 
     def __call__(
         self, draws: Mapping[str, np.ndarray], count: int, precise: int | None = None
     ) -> list[np.ndarray]:
         """Each of `draws`, and each output, has shape (count, ...)."""
         columns = [
-            draws[name].reshape(count, math.prod(draws[name].shape[1:])) for name in self._inputs
+            draws[name].reshape(count, -1)[:, -size:] for name, size in self.reads.items() if size
         ]
-        return self._program.each(
-            np.concatenate([np.empty((count, 0)), *columns], axis=1), precise=precise
-        )
+        inputs = np.concatenate([np.empty((count, 0)), *columns], axis=1)
+        return self._program.each(inputs, precise=precise, places=self._places)
 
 
 def evaluate(

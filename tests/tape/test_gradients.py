@@ -15,12 +15,15 @@ from sirbayes.inference._from_pymc import plain_graph
 from sirbayes.inference._graph import Graph
 from sirbayes.inference._target import Target
 from sirbayes.model._renewal_op import renew
+from sirbayes.tape._program import Function
+from sirbayes.tape._translate import translated
 
 _PLAIN = pytensor.compile.Mode(linker="py", optimizer="fast_compile")
 INTERPRETED = _PLAIN.excluding("fusion").including("inline_ofg_expansion")
 N = 6
 MATRIX = np.random.default_rng(0).normal(size=(N, N)) / 2
 REPEATS = np.array([3, 0, 3, 5, 1, 3])
+RAGGED = np.where(np.arange(N) < np.array([1, 0, 6, 2, 3, 1])[:, None], REPEATS, N)
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -80,6 +83,7 @@ STEPS = {
     "join": lambda a, b: pt.concatenate([a[:2], np.ones(1), pt.stack([b[0], a.sum(), b.mean()])]),
     "matrix": lambda a, b: MATRIX @ a + pt.outer(a, b).T @ b / 9 + pt.dot(a, b) / 9,
     "axes": lambda a, b: (a[:, None] * b).reshape((3, 2, N)).sum(axis=(0, 1)) / 4,
+    "ragged sums": lambda a, b: pt.concatenate([a * b, np.zeros(1)])[RAGGED].sum(axis=1),
     "einsum": lambda a, b: pt.einsum("ij,j,i->i", MATRIX, a, b),
     "cumulate": lambda a, b: a.cumsum() + pt.tanh(b).reshape((2, 3)).cumsum(axis=1).ravel(),
     "reduce": lambda a, b: (a + np.arange(N) / 7).max() + (1.5 + pt.sin(b)).prod() / 9 + a,
@@ -199,3 +203,23 @@ def test_an_operation_that_the_tape_lacks_is_run_by_pytensor():
         a = pm.Normal("a", shape=3)
         pm.Potential("bessel", pt.i0(a).sum())
     compare(model, falls_back=True)
+
+
+@pytest.mark.parametrize("name", STEPS)
+@pytest.mark.parametrize("since", [2, 5])
+def test_a_tape_cut_down_to_its_last_values_gives_those_of_the_whole(name, since):
+    a, b = pt.dvector(shape=(N,)), pt.dvector(shape=(N,))
+    expression = translated({"a": a, "b": b}, {"y": STEPS[name](a, b)})
+    draws = dict(zip("ab", np.random.default_rng(1).normal(size=(2, 3, N)), strict=True))
+    whole, cut = (Function(expression, {}, {"a": (N,), "b": (N,)}, ["y"], k) for k in (0, since))
+    np.testing.assert_allclose(cut(draws, 3)[0], whole(draws, 3)[0][:, since:], rtol=1e-12)
+
+
+def test_the_end_of_a_convolution_reads_only_the_end_of_its_signal():
+    x, weights = pt.dvector(), np.array([4.0, 3, 2, 1])
+    expression = translated({"x": x}, {"y": convolve1d(pt.exp(x), weights)[:100]})
+    function = Function(expression, {}, {"x": (100,)}, ["y"], since=90)
+    values = np.random.default_rng(0).normal(size=100)
+    assert function.reads == {"x": 13}
+    (found,) = function({"x": values[None, -13:]}, 1)
+    np.testing.assert_allclose(found[0], np.convolve(np.exp(values), weights)[90:100])
