@@ -24,7 +24,7 @@ from sirbayes.storage.internal import atomic_file, json_ready, netcdf_bytes, sea
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT = 2
+FORMAT = 3
 
 _DECISIONS = (
     "lead_in",
@@ -35,6 +35,7 @@ _DECISIONS = (
     "weekday_knots",
     "least_fatality",
     "ascertainments",
+    "mean_drifts",
     "depletes",
 )
 

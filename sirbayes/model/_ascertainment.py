@@ -9,6 +9,7 @@ from sirbayes.model._design import Design
 from sirbayes.model._epidemic import Epidemic
 from sirbayes.model._fitted_reports import Cautions
 from sirbayes.model._priors import Prior, centre
+from sirbayes.model._reporting import reports_by_knot, rough_drift_by_knot
 from sirbayes.model._rough import implied_infections, rough_drift
 from sirbayes.model._samples import NOMINAL_POPULATION
 
@@ -56,12 +57,15 @@ def with_ascertainments(design: Design, cautions: Cautions) -> Design:
         persons = _NOMINAL_INCIDENCE * (design.series.population or NOMINAL_POPULATION)
         guesses[name] = float(design.reports[name].value.mean()) / persons
     design = replace(design, ascertainments=guesses)
-    implied = {}
+    implied, mean_drifts = {}, {}
     for name in (name for name in design.reports if name != "deaths"):
         drift = rough_drift(design, name)
         if spec.signals[name].ascertainment == 1 and spec.signals[name].drift:
             guesses[name] = float(np.exp(-drift.max()))  # on day 0, if it is 1 at its highest
             drift -= drift.max()
+            mean_drifts[name] = float(
+                reports_by_knot(design, name) @ rough_drift_by_knot(design, name)
+            )
         implied[name] = implied_infections(design, name) / np.exp(drift)
     known = next(
         (name for name in (leader, *implied) if name not in unknown and name in implied), leader
@@ -82,6 +86,5 @@ def with_ascertainments(design: Design, cautions: Cautions) -> Design:
             "unaffected, but beta absorbs immunity. If people are reinfected, set "
             "dynamics.immunity_period."
         )
-    return replace(
-        design, ascertainments=guesses, depletes=bool(is_told or (is_plausible and not is_assumed))
-    )
+    depletes = bool(is_told or (is_plausible and not is_assumed))
+    return replace(design, ascertainments=guesses, mean_drifts=mean_drifts, depletes=depletes)

@@ -81,17 +81,31 @@ def drift_knots(design: "Design") -> Knots:
     return design.calendar_knots(DRIFT_DAYS)
 
 
+def rough_drift_by_knot(design: "Design", name: str) -> np.ndarray:
+    return rough_drift(design, name)[drift_knots(design).days.clip(0, design.n_days - 1)]
+
+
+def reports_by_knot(design: "Design", name: str) -> np.ndarray:
+    """The share of a signal's total that each knot of its drift scales, shape (knot,)."""
+    knots, reports = drift_knots(design), design.reports[name]
+    days, sizes = design.first_days(name) + reports.days // 2, reports.value + 1e-9
+    shares = np.bincount(knots.left[days], sizes * (1 - knots.weight[days]), len(knots))
+    shares += np.bincount(knots.right[days], sizes * knots.weight[days], len(knots))
+    return shares / shares.sum()
+
+
 def _drift(part: "Observation", signal: "Signal") -> Tensor:
     scope, name = signal.scope, signal.name
     assert part.drift is not None
     sd = signal.number("drift_sd", part.drift)
-    guess = scope.data(
-        lambda d: rough_drift(d, name)[drift_knots(d).days[1:].clip(max=d.n_days - 1)]
-    )
+    guess = scope.data(lambda d: rough_drift_by_knot(d, name)[1:])
     logs = scope.walk(f"{name}_drift", [f"{name}_drift_knot"], guess, pt.constant(0.0), sd)
     scope.scale(f"{name}_drift_sd", "sd", [f"{name}_drift"])
-    factor = scope.interpolate(drift_knots, pt.exp(pt.concatenate([np.zeros(1), logs])))
-    factor = scope.keep(f"{name}_drift_factor", factor)
+    logs = pt.concatenate([np.zeros(1), logs])
+    factor = scope.keep(f"{name}_drift_factor", scope.interpolate(drift_knots, pt.exp(logs)))
+    if scope.choice(lambda d: name in d.mean_drifts):
+        mean = pt.dot(scope.data(lambda d: reports_by_knot(d, name)), logs)
+        factor *= pt.exp(scope.data(lambda d: d.mean_drifts[name]) - mean)
     if part.ascertainment == 1:  # nothing sees more than all, so that is the share at its highest
         return factor * scope.data(lambda d: d.ascertainments.get(name, 1.0))
     return factor
