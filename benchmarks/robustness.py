@@ -1,6 +1,8 @@
-"""Fit every series in a folder of tidy files over several windows, with default settings.
+"""Fit real series of many kinds, in many windows, and count the fits that converge.
 
-python benchmarks/robustness.py TIDY_FOLDER [--every N] [--method laplace] [--csv FILE]
+python benchmarks/robustness.py DATA_FOLDER [--only renewal groups ...] [--every N] [--csv FILE]
+
+survey_cases.py lists the files that DATA_FOLDER must hold.
 
 A converged fit is also checked against the counts themselves: where a fortnight's cases clearly
 rose or fell against the fortnight before, Rt between the two must not confidently say otherwise.
@@ -15,27 +17,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from survey_cases import KINDS
 
 import sirbayes as sb
-
-WINDOWS = {"first 60 days": (0, 60), "first 450": (0, 450), "120 in the middle": (0.45, 120)}
-WINDOWS |= {"last 200": (-200, 200), "whole": (0, 10_000)}
-
-
-def tasks(folder):
-    for path in sorted(folder.glob("*.csv")):
-        if path.name != "populations.csv":
-            for series in sb.read_all(path, population=folder / "populations.csv").values():
-                onset = series.cases.date[np.argmax(series.cases.total > 0)]
-                span = int((series.end - onset).astype(int))
-                seen = set()
-                for window, (offset, length) in WINDOWS.items():
-                    first = round(offset * span) if 0 <= offset < 1 else max(span + offset, 0)
-                    start = onset + np.timedelta64(first, "D")
-                    end = min(start + np.timedelta64(length, "D"), series.end)
-                    if (start, end) not in seen:  # a short series has fewer different windows
-                        seen.add((start, end))
-                        yield path.stem, window, series, start, end
 
 
 def contradictions(fit):
@@ -61,12 +45,12 @@ def contradictions(fit):
     return len(clear), wrong
 
 
-def run(task, method):
-    *_, series, start, end = task
+def run(case, method):
     began = time.process_time()
     warnings.simplefilter("ignore", sb.SirbayesWarning)
     try:
-        fit = sb.fit(series.between(start, end), seed=1, cores=1, method=method)
+        data = case.series.between(case.start, case.end)
+        fit = sb.fit(data, seed=1, cores=1, method=method, **case.options)
     except sb.SirbayesError as error:
         status = "refused" if isinstance(error, sb.DataError) else "failed"
         return {"status": status, "reason": str(error)}
@@ -82,6 +66,7 @@ def run(task, method):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
+    parser.add_argument("--only", nargs="+", choices=KINDS, default=list(KINDS))
     parser.add_argument("--every", type=int, default=1, help="fit only every Nth series and window")
     parser.add_argument("--most-days", type=int, default=10_000, help="skip longer windows")
     parser.add_argument("--method", default="nuts")
@@ -89,14 +74,18 @@ def main():
     parser.add_argument("--csv", type=Path)
     options = parser.parse_args()
     longest = np.timedelta64(options.most_days, "D")
-    chosen = [task for task in tasks(options.folder) if task[-1] - task[-2] <= longest]
-    chosen = chosen[:: options.every]
+    warnings.simplefilter("ignore", sb.SirbayesWarning)
+    chosen = []
+    for kind in options.only:
+        cases = [case for case in KINDS[kind](options.folder) if case.end - case.start <= longest]
+        chosen += [(kind, case) for case in cases[:: options.every]]
+    print(pd.Series([kind for kind, _ in chosen]).value_counts().to_dict(), file=sys.stderr)
     rows = []
     with ProcessPoolExecutor(options.workers) as pool:
-        futures = {pool.submit(run, task, options.method): task for task in chosen}
+        futures = {pool.submit(run, case, options.method): (kind, case) for kind, case in chosen}
         for done in as_completed(futures):
-            file, window, series, *_ = futures[done]
-            row = {"file": file, "locality": series.locality, "window": window}
+            kind, (file, window, series, *_) = futures[done]
+            row = {"kind": kind, "file": file, "locality": series.locality, "window": window}
             # Raising would show the crash only an hour later, once the pool had emptied.
             crash = done.exception()
             row |= {"status": "crashed", "reason": repr(crash)} if crash else done.result()
@@ -108,7 +97,7 @@ def main():
         table.to_csv(options.csv, index=False)
     fitted = table[table["status"] != "refused"]
     print(table[table["status"] != "ok"].dropna(axis=1, how="all").to_string(), end="\n\n")
-    print(table["status"].value_counts().to_string())
+    print(pd.crosstab(table["kind"], table["status"]).to_string())
     print(f"Converged: {(fitted['status'] == 'ok').mean():.1%} of {len(fitted)}")
     print("Attempts:", fitted["attempts"].value_counts().sort_index().to_dict())
     print(
@@ -116,7 +105,9 @@ def main():
     )
     print("Share of fits with each warning:")
     print(fitted["warnings"].str.get_dummies(" ").mean().round(3).to_string())
-    print(fitted[["seconds", "laplace_kl", "laplace_rt_error"]].quantile([0.5, 0.9, 1]).round(3))
+    columns = ["seconds", "attempts", "laplace_kl", "laplace_rt_error"]
+    for by in (fitted["kind"], (fitted["days"] > 730).rename("over two years")):
+        print(fitted.groupby(by)[columns].quantile([0.5, 0.9, 1]).astype(float).round(3))
 
 
 if __name__ == "__main__":

@@ -34,10 +34,9 @@ def marginal_at(
     """A `sketch` looks in a few random directions instead of all, and has no `changes`."""
     hyper = np.array([h.index for h in hypers], dtype=int)
     whitener = solve_triangular(mode.root, np.eye(len(inner)), lower=True, check_finite=False).T
+    directions = whitener @ np.random.default_rng(0).choice([-1.0, 1.0], (len(inner), _PROBES))
     changes = []
     if sketch:
-        probes = np.random.default_rng(0).choice([-1.0, 1.0], (len(inner), _PROBES))
-        directions = whitener @ probes
         traces, products = _sketched_traces(target, mode, hyper, inner, directions, whitener)
         bend = _bend(target, mode, directions / 4, inner) * 16 / _PROBES
     else:
@@ -46,7 +45,10 @@ def marginal_at(
         bend = _bend(target, mode, whitener, inner)
 
     pull = -mode.precision[:, hyper].T @ whitener
-    precision = _curvature(target, mode, hypers, pull, traces, products)
+    seconds = _second_traces(hypers, traces, products)
+    for j in (j for j, h in enumerate(hypers) if h.role == "noise" and not sketch):
+        seconds[j, j] = _measured_second_trace(target, mode, hyper[j], inner, directions)
+    precision = _curvature(target, mode, hypers, pull, seconds - 0.5 * products)
     gradient = target.evaluate(mode.point[None])[1][0]
     skew = (bend / 2 + gradient[inner]) @ whitener
     skew /= np.hypot(1, skew / 2)  # the expansion is not to be trusted far out
@@ -108,16 +110,12 @@ def _curvature(
     mode: Mode,
     hypers: list[Hyperparameter],
     pull: np.ndarray,
-    traces: np.ndarray,
-    products: np.ndarray,
+    of_determinant: np.ndarray,
 ) -> np.ndarray:
-    """The marginal's precision, shape (hyper, hyper)."""
+    """The marginal's precision, shape (hyper, hyper), given the log determinant's share of it."""
     hyper = np.array([h.index for h in hypers], dtype=int)
-    # The log determinant's curvature, taking each change to be exponential, as a scale's is.
     conditional = precision_rows(target, mode.point, hyper)[:, hyper]
-    precision = (
-        conditional - pull @ pull.T + _second_traces(hypers, traces, products) - 0.5 * products
-    )
+    precision = conditional - pull @ pull.T + of_determinant
     # With heavy tails that can cancel to nothing, yet a step size keeps a third or more of what
     # it would know were the steps themselves known.
     least = np.diag(conditional) * [h.role == "step" for h in hypers] / 3
@@ -147,6 +145,20 @@ def _second_traces(
         )
         result[j, k] = result[k, j] = products[j, k] * abs(traces[local]) / products[local, local]
     return result
+
+
+def _measured_second_trace(
+    target: Target, mode: Mode, index: int, inner: np.ndarray, directions: np.ndarray
+) -> float:
+    """For a noise level, of which the precision is no power where counts are near Poisson."""
+    size, nudge = 1e-5, 0.1
+    points = np.tile(mode.point, (3, 1 + _PROBES, 1))
+    points[:, 1:, inner] += size * directions.T
+    points[:, :, index] += nudge * np.array([[-1], [0], [1]])
+    gradients = target.evaluate(points.reshape(-1, target.size), jacobian=False)[1]
+    gradients = gradients.reshape(points.shape)[:, :, inner]
+    traces = np.einsum("jpi,ip->j", gradients[:, :1] - gradients[:, 1:], directions)
+    return float(np.diff(traces, 2)[0]) / (2 * size * _PROBES * nudge**2)
 
 
 def axes_for(marginal: Marginal, is_sd: np.ndarray, columns: slice) -> np.ndarray:

@@ -111,6 +111,8 @@ def _gamma_weights(delay: Delay, mean: np.ndarray, sd: np.ndarray) -> np.ndarray
 class _Renewing(Process):
     """A state is the susceptible fraction, then the infections of recent days, oldest first."""
 
+    _count = 1  # of groups
+
     def __init__(self, part: Renewal, scope: Scope, fatality: Tensor) -> None:
         given = part.generation_time
         if isinstance(given, Delay):
@@ -152,7 +154,8 @@ class _Renewing(Process):
         """Return the record, and the recent infections at its end. See `Renew`."""
         from sirbayes.model._renewal_op import renew
 
-        *daily, recent = renew()(*start_and_days, self._weights, self._contacts, self._renewal)
+        operation = renew(self._count, self._length)
+        *daily, recent = operation(*start_and_days, self._weights, self._contacts, self._renewal)
         return pt.concatenate(daily, axis=1), recent
 
     def infected(self, state: Tensor) -> Tensor:

@@ -51,13 +51,19 @@ def _day(
     reached = -escaped * pt.expm1(-r * pt.dot(contacts, transmitting) - imports)
     new, left = reached * unprotected, escaped - reached
     later = pt.concatenate([recent[:, 1:], new[:, None]], axis=1)
-    return [left + renewal * (1 - left), later, new, transmitting]
+    left += renewal * (1 - left)
+    kept = [pt.specify_shape(left, escaped.type.shape), pt.specify_shape(later, recent.type.shape)]
+    return [*kept, new, transmitting]
 
 
 @cache
-def renew() -> Renew:
-    start, daily = [pt.dvector(), pt.dmatrix()], [pt.dmatrix(), pt.dmatrix(), pt.dvector()]
-    constants = [pt.dvector(), pt.dmatrix(), pt.dscalar()]
+def renew(groups: int, lags: int) -> Renew:
+    def inputs(*shapes: tuple[int | None, ...]) -> list[Tensor]:
+        return [pt.tensor(dtype="float64", shape=shape) for shape in shapes]
+
+    start = inputs((groups,), (groups, lags))
+    daily = inputs((None, groups), (None, groups), (None,))
+    constants = inputs((lags,), (groups, groups), ())
     escaped, recent, new, transmitting = pytensor.scan(
         _day, daily, [*start, None, None], constants, return_updates=False
     )

@@ -117,7 +117,9 @@ class Share(Staying):
     def distribution(self, signal: Signal, mean: Tensor) -> Tensor:
         tested = signal.per_report("tested", lambda reports: np.asarray(reports.size).astype(int))
         precision = signal.number("noise", self.noise, is_noise=True) ** -2
-        return pm.BetaBinomial.dist(n=tested, alpha=precision / (1 - mean), beta=precision / mean)
+        # Past this it is the binomial to within 1%, and its gradient would lose its digits.
+        total = pt.minimum(precision / (mean * (1 - mean)), 100.0 * tested + 1e5)
+        return pm.BetaBinomial.dist(n=tested, alpha=total * mean, beta=total * (1 - mean))
 
     def observed(self, reports: Counts) -> np.ndarray:
         return (reports.value * np.asarray(reports.size)).round().astype(np.int64)

@@ -50,7 +50,7 @@ def renewed(a, b, groups):
     def block(weights, escaped, recent, a, b):
         contacts = (a[: groups**2] + 0.2).reshape((groups, groups))
         daily = (3 * a).reshape((days, groups)), b[::-1].reshape((days, groups)), b[:days] / 9
-        escaped, new, transmitting, recent = renew()(
+        escaped, new, transmitting, recent = renew(groups, 3)(
             escaped, recent, *daily, weights, contacts, a[5] / 9
         )
         return [escaped[-1], recent, (new + escaped * transmitting).ravel()]
