@@ -3,8 +3,8 @@
 python benchmarks/calibration.py [--datasets 100] [--only default groups ...]
 
 PyMC draws parameters and reports from a model's prior, and sirbayes fits them. If inference is
-right, each true value's rank among the posterior draws is uniform. Each study's design is made once,
-from a template, so that its priors do not follow the data.
+right, each true value's rank among the posterior draws is uniform. Each study's design is made
+once, from a template, so that its priors do not follow the data.
 """
 
 import argparse
