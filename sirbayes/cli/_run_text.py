@@ -53,7 +53,7 @@ def tell_problems(entries: dict[str, Any]) -> None:
 def _show_one(run: "Run", locality: str) -> None:
     from sirbayes.fits.internal import describe
 
-    entry = run.summary["localities"][locality]
+    entry = run._fitted(locality)[locality]
     for warning in entry["warnings"]:
         tell(f"Warning: {warning['text']}")
     say(describe(locality, entry))
@@ -82,7 +82,7 @@ def _show_many(run: "Run") -> None:
 
     from sirbayes.fits.internal import DOUBTS, doubt
 
-    entries = {name: run.summary["localities"][name] for name in run.localities}
+    entries = run._fitted()
     tell_problems(run.summary["localities"])
     shown = list(entries)
     if len(shown) > MOST_ROWS:

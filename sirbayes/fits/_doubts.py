@@ -1,6 +1,6 @@
 """When a fit's latest Rt must not be taken at its word, in the terminal or in a report."""
 
-from typing import Any
+from sirbayes.fits._summary_keys import Summary
 
 DOUBTS = {
     "not-converged": "NOT CONVERGED",
@@ -12,7 +12,7 @@ DOUBTS = {
 }
 
 
-def doubt(summary: dict[str, Any]) -> str | None:
+def doubt(summary: Summary) -> str | None:
     """Return the gravest of `DOUBTS` that applies to a fitted locality's summary, if any."""
     kinds = {summary["status"], *(warning["kind"] for warning in summary["warnings"])}
     return next((kind for kind in DOUBTS if kind in kinds), None)

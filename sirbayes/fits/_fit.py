@@ -2,7 +2,7 @@
 
 import os
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from sirbayes.data import Series
 from sirbayes.errors import ModelError
 from sirbayes.fits import _summary
 from sirbayes.fits._cautions import cautions
+from sirbayes.fits._summary_keys import Summary
 from sirbayes.forecasting import Outlook
 from sirbayes.forecasting.internal import ScenariosLike, load_scenarios
 from sirbayes.inference import Diagnostics
@@ -27,6 +28,7 @@ from sirbayes.inference.internal import (
     stream_of,
 )
 from sirbayes.model.internal import centre
+from sirbayes.storage.internal import JsonTable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,7 +54,7 @@ class Fit:
         return self._design.series
 
     @property
-    def spec(self) -> dict[str, Any]:
+    def spec(self) -> JsonTable:
         """The whole model, defaults included. It can be passed back as `model`."""
         return self._design.spec.to_dict()
 
@@ -168,7 +170,7 @@ class Fit:
         chosen = () if scenarios is None else load_scenarios(scenarios)
         return Outlook(self._posterior, days, chosen)
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Summary:
         """Return this locality's entry in `summary.json`."""
         return _summary.summarise(self._posterior, self._cautions)
 

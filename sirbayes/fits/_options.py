@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self, TypedDict
 
 import pandas as pd
 
@@ -15,6 +15,7 @@ from sirbayes.fits._guides import guides_for
 from sirbayes.inference.internal import Method
 from sirbayes.model import Epidemic
 from sirbayes.model.internal import Design, Guide, prepare
+from sirbayes.storage.internal import JsonTable
 
 if TYPE_CHECKING:
     from pymc import Model
@@ -23,6 +24,15 @@ if TYPE_CHECKING:
     from sirbayes.storage.internal import Checkpoints
 
 _PACKAGES = ("sirbayes", "numpy", "scipy", "numba", "pymc", "pandas", "xarray")
+
+
+class OptionsSummary(TypedDict):
+    versions: dict[str, str]
+    seed: int
+    method: Method
+    draws: int
+    covariates: list[str]
+    spec: JsonTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +110,7 @@ class FitOptions:
         guides = guides_for([series], self.spec) if self.guides is None else self.guides
         return guides.get(series.locality)
 
-    def description(self) -> dict[str, Any]:
+    def description(self) -> OptionsSummary:
         """Return these options as `summary.json` records them."""
         covariates = [] if self.covariates is None else list(self.covariates.columns)
         return {

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import asdict
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from sirbayes.data.internal import DAY
 from sirbayes.fits._doubts import DOUBTS, doubt
 from sirbayes.fits._own_model import STORED
 from sirbayes.fits._scale import outbreak_size, reporting_factors, timing, uninformed
+from sirbayes.fits._summary_keys import Band, Summary
 from sirbayes.inference.internal import PREDICTING, Posterior, group_labels, quantiles, summary_of
 from sirbayes.model.internal import Design, centre, is_censored
 from sirbayes.storage.internal import json_ready
@@ -32,12 +33,12 @@ _CAUSES = {
 }
 
 
-def summarise(posterior: Posterior, cautions: list[dict[str, str]]) -> dict[str, Any]:
+def summarise(posterior: Posterior, cautions: list[dict[str, str]]) -> Summary:
     design, checks = posterior.design, posterior.diagnostics
     rt = posterior.path("rt")[:, -1].astype(float)
     growth = posterior.growth_rate(rt)
     days = math.log(2) / np.median(growth)
-    return json_ready(
+    summary = json_ready(
         {
             "status": "ok" if checks.converged else "not-converged",
             "start": design.start,
@@ -80,6 +81,7 @@ def summarise(posterior: Posterior, cautions: list[dict[str, str]]) -> dict[str,
             "data_notes": [asdict(note) for note in design.notes],
         }
     )
+    return cast(Summary, summary)
 
 
 def provisional_from(design: Design) -> np.datetime64:
@@ -97,7 +99,7 @@ def provisional_from(design: Design) -> np.datetime64:
     return max(*informed, design.start - DAY) + DAY
 
 
-def _late(posterior: Posterior, stream: str) -> dict[str, Any]:
+def _late(posterior: Posterior, stream: str) -> dict[str, np.datetime64 | Band]:
     """From when a signal is far from complete, and the share of its last 7 days that is in."""
     design, reports = posterior.design, posterior.design.reports[stream]
     last_week = reports.date > reports.date[-1] - 7 * DAY
@@ -125,7 +127,7 @@ def _coverage(posterior: Posterior, stream: str) -> dict[str, float]:
     }
 
 
-def _effects(posterior: Posterior) -> dict[str, Any]:
+def _effects(posterior: Posterior) -> dict[str, Band]:
     """The factor by which one more unit of each covariate multiplies beta."""
     return {
         name: summary_of(np.exp(posterior.draws(f"effect_{k}").clip(-50, 50)))
@@ -133,7 +135,7 @@ def _effects(posterior: Posterior) -> dict[str, Any]:
     }
 
 
-def _change_points(posterior: Posterior) -> list[dict[str, Any]]:
+def _change_points(posterior: Posterior) -> list[dict[str, dict[str, np.ndarray] | Band]]:
     """Each change's date, and the factor by which it multiplied beta."""
     design = posterior.design
     if design.spec.transmission.kind != "piecewise":
@@ -151,7 +153,7 @@ def _change_points(posterior: Posterior) -> list[dict[str, Any]]:
     ]
 
 
-def describe(locality: str, summary: dict[str, Any]) -> str:
+def describe(locality: str, summary: Summary) -> str:
     """Return a few lines that answer: growing or shrinking, how fast, and how sure."""
     current, checks = summary["current"], summary["diagnostics"]
     rt, chance = current["rt"], current["probability_rt_above_1"]
@@ -176,12 +178,12 @@ def describe(locality: str, summary: dict[str, Any]) -> str:
             f"  Almost nobody is infected from {first} to {last}, so the data say nothing "
             "about Rt then."
         )
-    if summary.get("r0"):
-        lines.append(f"  R0: {_interval(summary['r0'])}")
-    if summary.get("attack_rate"):
-        lines.append(f"  Share of people infected: {_interval(summary['attack_rate'], '.1%')}")
-    for name, factor in summary["effects"].items():
-        lines.append(f"  One more unit of {name} multiplies beta by {_interval(factor, '.3g')}")
+    if r0 := summary.get("r0"):
+        lines.append(f"  R0: {_interval(r0)}")
+    if attack_rate := summary.get("attack_rate"):
+        lines.append(f"  Share of people infected: {_interval(attack_rate, '.1%')}")
+    for name, effect in summary["effects"].items():
+        lines.append(f"  One more unit of {name} multiplies beta by {_interval(effect, '.3g')}")
     for change in summary["change_points"]:
         date = change["date"]
         window = f" ({date['q05']} to {date['q95']})" * (date["q05"] != date["q95"])
@@ -200,7 +202,7 @@ def describe(locality: str, summary: dict[str, Any]) -> str:
     if checks["method"] == "laplace":
         lines.append(f"  The quick method (Laplace approximation) {outcome} its checks.")
     else:
-        rhat, size = (checks[key] or math.nan for key in ("rhat_max", "ess_bulk_min"))
+        rhat, size = checks["rhat_max"] or math.nan, checks["ess_bulk_min"] or math.nan
         lines.append(
             f"  The calculation {outcome} its checks (R-hat {rhat:.3f}, bulk ESS {size:.0f}, "
             f"{checks['divergences']} divergences)."
@@ -208,11 +210,11 @@ def describe(locality: str, summary: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _interval(band: dict[str, float], style: str = ".2f") -> str:
+def _interval(band: Band, style: str = ".2f") -> str:
     return f"{band['q50']:{style}} (90% interval {band['q05']:{style}} to {band['q95']:{style}})"
 
 
-def _pace(growth: dict[str, float]) -> str:
+def _pace(growth: Band) -> str:
     """Say how fast only where the direction is clear, since near 0 the time has no limit."""
     if growth["q05"] < 0 < growth["q95"]:
         low, change, high = (f"{math.expm1(min(7 * growth[q], 50)):+z.0%}" for q in _LEVELS)

@@ -2,5 +2,11 @@ from ._doubts import DOUBTS as DOUBTS
 from ._doubts import doubt as doubt
 from ._file import fit_bytes as fit_bytes
 from ._options import FitOptions as FitOptions
+from ._options import OptionsSummary as OptionsSummary
 from ._scale import attack_rate as attack_rate
 from ._summary import describe as describe
+from ._summary_keys import Band as Band
+from ._summary_keys import Caution as Caution
+from ._summary_keys import Current as Current
+from ._summary_keys import Status as Status
+from ._summary_keys import Summary as Summary

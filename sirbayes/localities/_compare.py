@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,7 @@ def _bands(*names: str) -> list[str]:
     return [f"{name}_{end}" for name in names for end in ("q50", "q05", "q95")]
 
 
-_CHECKS = ("method", "rhat_max", "ess_bulk_min", "divergences", "laplace_kl")
+_CHECKS: Final = ("method", "rhat_max", "ess_bulk_min", "divergences", "laplace_kl")
 _COLUMNS = [
     *("label", "locality", "run", "status", "date", "population"),
     *(*_bands("rt"), "probability_rt_above_1", *_bands("rank"), "probability_highest"),
@@ -102,8 +102,9 @@ def compare(
 
 
 def _choose_date(entries: Sequence[Entry], asked: DateLike | None) -> np.datetime64:
+    summaries = [entry.summary for entry in entries if entry.summary["status"] != "failed"]
     starts, ends = (
-        np.array([entry.summary[key] for entry in entries], dtype="datetime64[D]")
+        np.array([summary[key] for summary in summaries], dtype="datetime64[D]")
         for key in ("start", "end")
     )
     days = np.unique(ends) if asked is None else np.array([as_day(asked)])
@@ -159,8 +160,8 @@ def _examine(
 def _row(entry: Entry, profile: Profile | None) -> dict[str, Any]:
     summary = entry.summary
     row = {"label": entry.label, "locality": entry.locality, "run": entry.run}
-    if profile is None:
-        return row | summary
+    if profile is None or summary["status"] == "failed":
+        return {**row, **summary}
     people = summary["population"]
     return {
         **row,

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 from sirbayes._text import did_you_mean
 from sirbayes.errors import DataError
+from sirbayes.fits.internal import Summary
 from sirbayes.localities._run import Run, open_run
+from sirbayes.localities._summary_keys import Failed
 
 if TYPE_CHECKING:
     from sirbayes.fits import Fit
@@ -22,7 +24,7 @@ class Entry:
     label: str
     locality: str
     run: str  # the name of its source
-    summary: dict[str, Any]  # as in summary.json
+    summary: Summary | Failed  # as in summary.json
     assumptions: dict[str, Any]  # by dotted key
     source: "Fit | Run"
 

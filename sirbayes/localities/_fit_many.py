@@ -16,8 +16,9 @@ from sirbayes.localities._batch import Batch
 from sirbayes.localities._fit_one import Task, fit_one
 from sirbayes.localities._outcome import Outcome, outcome_of
 from sirbayes.localities._pooling import check_poolable, fit_pooled
-from sirbayes.localities._request import Pool, Request, default_draws
+from sirbayes.localities._request import Request, default_draws
 from sirbayes.localities._run import Run, open_run
+from sirbayes.localities._summary_keys import Pool
 from sirbayes.localities._tables import tables_for
 from sirbayes.localities._writing import run_files, write_outcomes
 from sirbayes.model.internal import CovariatesLike, ModelLike, load_spec, read_covariates
@@ -31,7 +32,7 @@ def fit_many(
     model: ModelLike = "sirm",
     *,
     out: str | os.PathLike[str],
-    settings: Mapping[str, Any] | None = None,
+    settings: Mapping[str, object] | None = None,
     covariates: CovariatesLike | None = None,
     disease: str | None = None,
     method: Literal["nuts", "laplace"] = "nuts",

@@ -74,13 +74,12 @@ class SavedFits:
                 f"There is no {path}. Give the --out folder of `sirbayes fit`, or a .nc file."
             )
         run = open_run(path)
-        entries = {name: run._entry(name) for name in localities or run.summary["localities"]}
-        self.failed = {name: reason for name, reason in run.failed.items() if name in entries}
+        entries, wanted = run._fitted(*localities), set(localities or run.failed)
+        self.failed = {name: reason for name, reason in run.failed.items() if name in wanted}
         # Each task carries only its own entry of what may be a very large summary.
         self.sources = {
-            name: Run(path.absolute(), {"seed": run.summary["seed"], "localities": {name: entry}})
+            name: Run(path.absolute(), run.summary | {"localities": {name: entry}})
             for name, entry in entries.items()
-            if name not in self.failed
         }
         self.populations = {name: entries[name]["population"] or 0.0 for name in self.sources}
 

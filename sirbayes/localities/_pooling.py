@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -84,7 +84,7 @@ def build_pooled_model(
     data: Iterable[Series] | Mapping[str, Series],
     model: ModelLike = "sirm",
     *,
-    settings: Mapping[str, Any] | None = None,
+    settings: Mapping[str, object] | None = None,
 ) -> "pm.Model":
     """Return the hierarchical model that `--pool` fits jointly, as a plain PyMC model.
 

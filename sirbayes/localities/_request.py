@@ -1,14 +1,13 @@
 """What a run asks of every locality."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from sirbayes.errors import ModelError
 from sirbayes.fits.internal import FitOptions
+from sirbayes.localities._summary_keys import Pool, RunSettings
 from sirbayes.localities._tables import COLUMNS, Tables
 from sirbayes.model.internal import check_horizon
-
-type Pool = Literal["joint", "two-stage"]
 
 LARGE_RUN = 300  # localities; beyond this a run stores less of each
 MOST_JOINT = 40
@@ -44,10 +43,14 @@ class Request:
             return cls(options, horizon, "large", form)
         return cls(options, horizon, "several" if n_localities > 1 else "single", form)
 
-    def description(self) -> dict[str, Any]:
+    def description(self) -> RunSettings:
         """Return the run's own part of `summary.json`."""
-        own = {"horizon": self.horizon, "pool": self.pool, "compress": self.compress}
-        return own | self.options.description()
+        return {
+            "horizon": self.horizon,
+            "pool": self.pool,
+            "compress": self.compress,
+            **self.options.description(),
+        }
 
 
 def _pool_form(pool: bool | Pool, n_localities: int) -> Pool | None:

@@ -11,12 +11,13 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import pandas as pd
 
 from sirbayes._text import did_you_mean, spreadsheet_text
 from sirbayes.errors import DataError, OutputError, SirbayesError, SirbayesWarning
+from sirbayes.localities._summary_keys import Failed, Fitted, RunSummary
 from sirbayes.localities._tables import COLUMNS, table_file
 from sirbayes.localities._writing import FORMAT
 from sirbayes.storage.internal import (
@@ -47,7 +48,7 @@ class Run:
         The content of `summary.json`.
     """
 
-    def __init__(self, path: Path, summary: dict[str, Any], is_intact: bool = True) -> None:
+    def __init__(self, path: Path, summary: RunSummary, is_intact: bool = True) -> None:
         self.path, self.summary, self._is_intact = path, summary, is_intact
 
     @property
@@ -115,16 +116,21 @@ class Run:
             file = self.path / "summary.json"
             raise DataError(f"{file} is edited or damaged: {cause}. {_RESTORE}") from error
 
-    def _entry(self, locality: str) -> dict[str, Any]:
+    def _entry(self, locality: str) -> Fitted | Failed:
         entries = self.summary["localities"]
         if locality not in entries:
             hint = did_you_mean(locality, entries)
             raise DataError(f"The run in {self.path} has no locality {locality!r}.{hint}")
         return entries[locality]
 
-    def _table(self, name: str, localities: tuple[str, ...]) -> pd.DataFrame:
+    def _fitted(self, *localities: str) -> dict[str, Fitted]:
+        """The entries of those that have results, among these localities or among all."""
         entries = {each: self._entry(each) for each in localities or self.localities}
-        spans = {each: e["bytes"][name] for each, e in entries.items() if e["status"] != "failed"}
+        return {name: entry for name, entry in entries.items() if entry["status"] != "failed"}
+
+    def _table(self, name: str, localities: tuple[str, ...]) -> pd.DataFrame:
+        entries = self._fitted(*localities)
+        spans = {each: entry["bytes"][name] for each, entry in entries.items()}
         is_compressed = bool(self.summary.get("compress"))
         path = self.path / table_file(name, is_compressed)
         try:
@@ -158,7 +164,7 @@ class Run:
         return table
 
 
-def _contradicts(entry: dict[str, Any], name: str, checksum: str | None) -> bool:
+def _contradicts(entry: Fitted, name: str, checksum: str | None) -> bool:
     """Early runs of format 1 have no checksums, nor has a fit file that another program saved."""
     recorded = entry.get("crc32", {}).get(name)
     return None not in (recorded, checksum) and recorded != checksum
@@ -211,4 +217,4 @@ def open_run(path: str | os.PathLike[str]) -> Run:
                 SirbayesWarning,
                 stacklevel=2,
             )
-    return Run(folder, summary, is_intact)
+    return Run(folder, cast(RunSummary, summary), is_intact)

@@ -73,7 +73,7 @@ class Results:
     """`summary` is the locality's entry in summary.json; the tables are the run folder's."""
 
     locality: str
-    summary: dict[str, Any]
+    summary: Any
     spec: dict[str, Any]
     counts: dict[str, Counts]
     used: dict[str, Counts]  # after repair
@@ -155,7 +155,7 @@ class Results:
 
 
 def _repaired_again(
-    counts: dict[str, Counts], spec: dict[str, Any], summary: dict[str, Any]
+    counts: dict[str, Counts], spec: dict[str, Any], summary: Any
 ) -> tuple[dict[str, Counts], bool]:
     """Redo the repairs, which is quicker than opening the fit, and say if that gives the same."""
     used, is_faithful = dict(counts), True
@@ -179,7 +179,7 @@ def _generation_days(dynamics: dict[str, Any]) -> float:
     return (typical(dynamics.get("infectious_period", 7)) or 7) + (typical(latent) or 0)
 
 
-def _counts(observed: pd.DataFrame, name: str, kind: SignalKind, summary: dict[str, Any]) -> Counts:
+def _counts(observed: pd.DataFrame, name: str, kind: SignalKind, summary: Any) -> Counts:
     """Rebuild reports from observed.csv: each covers the days since the last, less any gap."""
     reported = observed[name].notna().to_numpy()
     date = observed["date"].to_numpy().astype("datetime64[D]")[reported]

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from markupsafe import Markup
 
@@ -83,7 +84,7 @@ def map_areas(boundaries: str | os.PathLike[str], localities: Sequence[str]) -> 
 
 
 def detailed_in(run: Run) -> list[str]:
-    summaries = run.summary["localities"]
+    summaries: dict[str, Any] = run.summary["localities"]
     return detailed_localities({name: summaries[name]["population"] for name in run.localities})
 
 
@@ -95,7 +96,8 @@ def _one(t: Language, run: Run, name: str) -> Content:
 
 
 def _many(t: Language, run: Run, title: str, areas: list[Area]) -> Content:
-    summaries, fitted = run.summary["localities"], run.localities
+    summaries: dict[str, Any] = run.summary["localities"]
+    fitted = run.localities
     results = [Results.of_run(run, name) for name in detailed_in(run)]
     if len(results) == len(fitted):
         hint = t("Choose a name for its own report, or a heading to sort by it.")

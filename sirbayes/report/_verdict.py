@@ -16,7 +16,7 @@ SURE, LIKELY = 0.95, 0.8  # probabilities at which the trend is stated, and is c
 # Warnings that only say what was fitted. Any other kind, known or not, goes above the charts.
 _ABOUT_DATA = ("late-start", "-unused")  # by their endings
 
-type Summary = dict[str, Any]
+type Summary = Any
 
 
 def trend(summary: Summary) -> str:

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 type Json = dict[str, Json] | list[Json] | str | float | bool | None
+type JsonTable = dict[str, Json]
 
 MAX_JSON_BYTES = 2**30  # a run of 100,000 localities has a summary of about half this
 MAX_NESTING = 32

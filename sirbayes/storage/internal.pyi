@@ -13,6 +13,8 @@ from ._formats import is_as_written as is_as_written
 from ._formats import json_ready as json_ready
 from ._formats import write_csv as write_csv
 from ._formats import write_json as write_json
+from ._json_files import Json as Json
+from ._json_files import JsonTable as JsonTable
 from ._json_files import json_bytes as json_bytes
 from ._json_files import parse_json as parse_json
 from ._netcdf import Group as Group
