@@ -7,7 +7,7 @@ its time. Here it runs with NUMBA_OPT=0, and LLVM optimises the whole once.
 import gc
 import os
 import pickle
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numba
 import numpy as np
@@ -15,7 +15,10 @@ from llvmlite import binding as llvm
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.core.base import BaseContext
+from numba.core.ccallback import CFunc
+from numba.core.typing import Context
+from numba.core.typing.templates import AbstractTemplate, Signature, infer_global
 from numba.extending import intrinsic, lower_builtin, register_jitable, type_callable
 
 from sirbayes._native import source
@@ -23,7 +26,7 @@ from sirbayes._native.lanes import lanes
 from sirbayes._native.machine import target_machine
 from sirbayes._native.source import Array, Callback, EntryPoint, Exports, Kind, Pointer
 
-_OPTIONS: dict[str, Any] = {
+_OPTIONS: dict[str, str | set[str] | bool] = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "arcp", "nsz"},  # NaN and infinity keep their meaning
     "_nrt": False,  # nothing allocates, and reference counts would slow every slice
@@ -71,27 +74,29 @@ def _hide_all_but(name: str, module: llvm.ModuleRef) -> None:
                 value.add_function_attribute("alwaysinline")
 
 
-def _as_c_function(export: Callback | EntryPoint) -> Any:
+def _as_c_function(export: Callback | EntryPoint) -> CFunc:
     kinds = _numba_type(export.arguments)
     if isinstance(export, Callback):
         return numba.cfunc(types.float64(*kinds), **_OPTIONS)(export.function)
     function = register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(export.function)
 
     @intrinsic
-    def unpacked(_: Any, words: Any) -> Any:
-        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+    def unpacked(_: Context, words: types.Type) -> tuple[Signature, Callable[..., ir.Value]]:
+        def generate(
+            context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Sequence[ir.Value]
+        ) -> ir.Value:
             pointer = builder.bitcast(values[0], context.get_data_type(kinds).as_pointer())
             return context.unpack_value(builder, kinds, pointer)
 
         return kinds(words), generate
 
-    def enter(words: Any) -> None:
+    def enter(words: types.RawPointer) -> None:
         function(*unpacked(words))
 
     return numba.cfunc(types.void(types.voidptr), **_OPTIONS)(enter)
 
 
-def _numba_type(kind: Kind) -> Any:
+def _numba_type(kind: Kind) -> types.Type:
     match kind:
         case tuple():
             return types.Tuple([_numba_type(part) for part in kind])
@@ -105,24 +110,28 @@ def _numba_type(kind: Kind) -> Any:
 
 
 @type_callable(source.call)
-def _type_of_call(_: Any) -> Any:
+def _type_of_call(_: Context) -> Callable[..., types.Type]:
     return lambda address, arguments: types.float64
 
 
 @lower_builtin(source.call, types.Integer, types.BaseTuple)
-def _call(_: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _call(
+    _: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+) -> ir.Value:
     arguments = cgutils.unpack_tuple(builder, values[1])
     kind = ir.FunctionType(ir.DoubleType(), [value.type for value in arguments])
     return builder.call(builder.inttoptr(values[0], kind.as_pointer()), arguments)
 
 
 @type_callable(source.pointer_to)
-def _type_of_pointer_to(_: Any) -> Any:
+def _type_of_pointer_to(_: Context) -> Callable[..., types.Type]:
     return lambda address, like: like
 
 
 @lower_builtin(source.pointer_to, types.Integer, types.CPointer)
-def _pointer_to(_: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _pointer_to(
+    _: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+) -> ir.Value:
     return builder.inttoptr(values[0], values[1].type)
 
 
@@ -130,12 +139,14 @@ def _pointer_to(_: Any, builder: Any, signature: Any, values: Any) -> Any:
 class _TypeOfStack(AbstractTemplate):
     prefer_literal = True
 
-    def generic(self, arguments: Any, _: Any) -> Any:
+    def generic(self, arguments: Sequence[types.Type], _: object) -> Signature:
         return arguments[1](*arguments)
 
 
 @lower_builtin(source.stack, types.IntegerLiteral, types.CPointer)
-def _stack(_: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _stack(
+    _: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+) -> ir.Value:
     size = signature.args[0].literal_value
     block = cgutils.alloca_once(builder, ir.ArrayType(values[1].type.pointee, size))
     return builder.bitcast(block, values[1].type)

@@ -2,9 +2,12 @@
 
 import ctypes
 import struct
-from typing import Any
+
+import numpy as np
 
 from sirbayes._native.source import Array, Callback, EntryPoint, Kind
+
+type Argument = float | np.number | np.ndarray | tuple[Argument, ...]
 
 
 class Function:
@@ -19,18 +22,21 @@ class Function:
             prototype = ctypes.CFUNCTYPE(None, ctypes.c_char_p)
         self._call = prototype(address)
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: Argument) -> float:
+        """Return what a `Callback` does. An `EntryPoint` has no result to use."""
         if self._is_callback:
             return self._call(*arguments)
         return self._call(_packed(self._kinds, arguments))
 
 
-def _packed(kind: Kind, value: Any) -> bytes:
+def _packed(kind: Kind, value: Argument) -> bytes:
     """Lay a value out in memory as Numba does."""
     if isinstance(kind, tuple):
+        assert isinstance(value, tuple)
         return b"".join([_packed(*pair) for pair in zip(kind, value, strict=True)])
     if not isinstance(kind, Array):
         return struct.pack("q" if kind is int else "d", value)
+    assert isinstance(value, np.ndarray)
     if not (value.dtype == kind.dtype and value.ndim == kind.ndim and value.flags.c_contiguous):
         raise TypeError(f"Compiled code needs {kind} here, not {value.dtype} {value.shape}.")
     # The first two words are for reference counts, which are off.

@@ -14,7 +14,6 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 import platformdirs
 from filelock import FileLock
@@ -42,10 +41,14 @@ class Library:
     `uses` lists the other modules whose code they contain, so that editing one recompiles them.
     """
 
-    def __init__(
-        self, recipe: Callable[..., Exports], *arguments: Any, uses: Iterable[ModuleType] = ()
+    def __init__[*Arguments](
+        self,
+        recipe: Callable[[*Arguments], Exports],
+        *arguments: *Arguments,
+        uses: Iterable[ModuleType] = (),
     ) -> None:
-        self._recipe, self._arguments = recipe, arguments
+        self._recipe: Callable[..., Exports] = recipe
+        self._arguments: tuple[object, ...] = arguments
         self._sources = [Path(inspect.getfile(recipe)), *(Path(inspect.getfile(m)) for m in uses)]
         self._sources += sorted(Path(__file__).parent.glob("*.py"))
         self._as_imported = self._digest()

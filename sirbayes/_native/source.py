@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 LANES = 8
 
-INNER: list[Callable[..., Any]] = []
+INNER: list[Callable[..., object]] = []
 
 
 @dataclass(frozen=True)
@@ -65,13 +64,13 @@ def pulled(pull: float, slope: float) -> float:
     return pull * slope if pull else 0.0
 
 
-def inner(function: Callable[..., Any]) -> Any:
-    """Mark a function that compiled code calls."""
+def inner[R](function: Callable[..., R]) -> Callable[..., R]:
+    """Mark a function that compiled code calls. Numba checks its arguments, and converts them."""
     INNER.append(function)
     return function
 
 
-def call(address: int, arguments: tuple[Any, ...]) -> float:
+def call(address: int, arguments: tuple[object, ...]) -> float:
     """Call the `Callback` at `address` with integers, addresses and records."""
     raise TypeError("Only compiled code can call an address.")
 

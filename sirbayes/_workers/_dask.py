@@ -10,7 +10,6 @@ import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from typing import Any
 
 import cloudpickle
 from distributed import Client, Future, KilledWorker
@@ -23,21 +22,24 @@ from sirbayes.errors import FitError
 _IN_FLIGHT_PER_THREAD = 3
 _CONNECT_SECONDS = 10
 _RECOUNT_SECONDS = 5  # workers may join and leave a cluster at any time
-_NOT_YET = object()
 _RESUME = "Repeat the command to go on from what has finished."
 
 _log = logging.getLogger("sirbayes")
 
 
-def map_on_dask(
-    function: Callable[[Any], Any], tasks: Iterator[tuple[Any, Any]], workers: Workers
-) -> Iterator[tuple[Any, Any]]:
+class _NotYet:
+    """In place of a result that is being made again."""
+
+
+def map_on_dask[K, T, R](
+    function: Callable[[T], R], tasks: Iterator[tuple[K, T]], workers: Workers
+) -> Iterator[tuple[K, R | Failure]]:
     first = next(tasks, None)
     if first is None:
         return
     tasks = itertools.chain([first], tasks)
     job, own_version, numbers = uuid.uuid4().hex, code_version(), itertools.count()
-    labels: dict[Future, Any] = {}
+    labels: dict[Future, K] = {}
     finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
     with _client(str(workers.scheduler), job) as client:
         threads = _ThreadCount(client, workers)
@@ -58,8 +60,9 @@ def map_on_dask(
             except queue.Empty:
                 continue
             # A finished result is on its worker, and is lost with it until it is made again.
-            result = _result(future, workers.time_limit) if future.done() else _NOT_YET
-            if result is _NOT_YET:
+            result: R | Failure | _NotYet
+            result = _result(future, workers.time_limit) if future.done() else _NotYet()
+            if isinstance(result, _NotYet):
                 future.add_done_callback(finished.put)
                 continue
             label = labels.pop(future)
@@ -67,11 +70,11 @@ def map_on_dask(
             yield label, result
 
 
-def _result(future: Future, seconds: float) -> Any:
+def _result[R](future: Future, seconds: float) -> R | Failure | _NotYet:
     try:
         return pickle.loads(future.result(seconds))
     except TimeoutError:
-        return _NOT_YET
+        return _NotYet()
     except KilledWorker:
         return Failure("Every worker that took it was lost. Check the cluster.", passing=True)
     except CancelledError:

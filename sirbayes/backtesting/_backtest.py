@@ -3,12 +3,12 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal, Unpack
 
 from sirbayes._workers import Progress, Workers
 from sirbayes.backtesting._job import Job, checked_calendar, checked_weeks
 from sirbayes.backtesting._result import Backtest
-from sirbayes.data.internal import DateLike, Source
+from sirbayes.data.internal import DateLike, ReadAllKeywords, Source
 from sirbayes.fits.internal import FitOptions
 from sirbayes.model.internal import CovariatesLike, ModelLike, load_spec, read_covariates
 from sirbayes.storage.internal import protecting
@@ -19,7 +19,7 @@ def backtest(
     out: str | os.PathLike[str] | None = None,
     *,
     model: ModelLike = "sirm",
-    settings: Mapping[str, Any] | None = None,
+    settings: Mapping[str, object] | None = None,
     covariates: CovariatesLike | None = None,
     disease: str | None = None,
     method: Literal["nuts", "laplace"] = "laplace",
@@ -34,7 +34,7 @@ def backtest(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
-    **reading: Any,
+    **reading: Unpack[ReadAllKeywords],
 ) -> Backtest:
     """Fit and forecast from past dates, each seeing nothing later, and score the forecasts.
 

@@ -7,13 +7,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any, Protocol
+from typing import Protocol, Unpack
 
 import numpy as np
 
 from sirbayes.backtesting._calendar import Calendar
 from sirbayes.data import Series, read_vintages
-from sirbayes.data.internal import Localities, open_localities
+from sirbayes.data.internal import Localities, ReadAllKeywords, Source, open_localities
 from sirbayes.errors import DataError, SirbayesWarning
 from sirbayes.forecasting.internal import RECENT_WEEKS, WEEK, closing_weekday, last_week_end
 
@@ -38,11 +38,13 @@ class History(Protocol):
         ...
 
 
-def read_history(sources: Sequence[Any], calendar: Calendar, **reading: Any) -> History:
+def read_history(
+    sources: Sequence[Source], calendar: Calendar, **reading: Unpack[ReadAllKeywords]
+) -> History:
     """Read the input, with the keywords of `sirbayes.read_all`, and choose its origins."""
     kept = [_kept_for_rereading(source) for source in sources]
 
-    def opened() -> list[Any]:
+    def opened() -> list[Source]:
         return [io.BytesIO(source) if isinstance(source, bytes) else source for source in kept]
 
     with _each_warning_once():
@@ -125,7 +127,7 @@ def _in_order(dates: Mapping[str, list[np.datetime64]]) -> list[Origin]:
     return sorted(origins, key=lambda origin: origin.date)
 
 
-def _kept_for_rereading(source: Any) -> Any:
+def _kept_for_rereading(source: Source) -> Source | bytes:
     """Streams can be read only once, and the input is read with and without vintages."""
     if isinstance(source, str) and source == "-":
         return sys.stdin.buffer.read()

@@ -1,17 +1,26 @@
 """Forecasting from every origin, in parallel and resumably."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from sirbayes._workers import Failure, Progress, Workers, map_tasks
 from sirbayes.backtesting._calendar import Calendar
 from sirbayes.backtesting._forecaster import Issued, Task, issue_forecasts
 from sirbayes.backtesting._history import History, Origin, Vintages, read_history
 from sirbayes.backtesting._result import FILES, Backtest
+from sirbayes.backtesting._summary_keys import Description, Problem
 from sirbayes.data import Series
-from sirbayes.data.internal import DateLike, Source, as_day, listed, open_localities
+from sirbayes.data.internal import (
+    DateLike,
+    ReadAllKeywords,
+    Source,
+    as_day,
+    listed,
+    open_localities,
+)
 from sirbayes.errors import DataError, ModelError
 from sirbayes.fits.internal import FitOptions
 from sirbayes.storage.internal import Checkpoints, fingerprint, output_folder
@@ -19,7 +28,6 @@ from sirbayes.storage.internal import Checkpoints, fingerprint, output_folder
 _DRAWN = ("report.html", "figures/skill-by-horizon.png", "figures/skill-by-locality.png")
 _MOST_WEEKS = 52
 _SECONDS_A_FIT = {"laplace": 0.7, "nuts": 10.0}
-_SELECTING = ("localities", "population", "start", "end")
 
 
 def checked_weeks(horizon: int) -> int:
@@ -45,7 +53,7 @@ class Job:
     def __init__(
         self,
         sources: Sequence[Source],
-        reading: Mapping[str, Any],
+        reading: ReadAllKeywords,
         truth: Source | None,
         calendar: Calendar,
         options: FitOptions,
@@ -131,7 +139,7 @@ class Job:
                         Task(series, origin.date, self._weeks, options.only_for(origin.locality)),
                     )
 
-    def _description(self, outcomes: dict[Origin, Issued | Failure], resumed: int) -> dict:
+    def _description(self, outcomes: dict[Origin, Issued | Failure], resumed: int) -> Description:
         history = self.history
         failed, unconverged = list(history.unusable), []
         cautions: dict[str, str] = {}
@@ -142,7 +150,6 @@ class Job:
             cautions |= outcome.cautions
             if outcome.problems:
                 unconverged.append((origin.locality, origin.date, "; ".join(outcome.problems)))
-        keys = ("locality", "date", "reason")
         return {
             **self._options.description(),
             "horizon": 7 * self._weeks,
@@ -151,21 +158,26 @@ class Job:
             "origins": {
                 "count": len(outcomes) + len(history.unusable),
                 "localities": len({origin.locality for origin in outcomes}),
-                "first": history.origins[0].date,
-                "last": history.origins[-1].date,
+                "first": str(history.origins[0].date),
+                "last": str(history.origins[-1].date),
                 "resumed": resumed,
             },
             "warnings": list(cautions.values()),
-            "failed": [dict(zip(keys, entry, strict=True)) for entry in failed],
-            "not_converged": [dict(zip(keys, entry, strict=True)) for entry in unconverged],
+            "failed": [_problem(*entry) for entry in failed],
+            "not_converged": [_problem(*entry) for entry in unconverged],
         }
 
 
-def _read_truth(truth: Source, reading: Mapping[str, Any], history: History) -> dict[str, Series]:
+def _problem(locality: str, date: np.datetime64 | None, reason: str) -> Problem:
+    return {"locality": locality, "date": None if date is None else str(date), "reason": reason}
+
+
+def _read_truth(truth: Source, reading: ReadAllKeywords, history: History) -> dict[str, Series]:
     """Read it before the fits, so that a wrong file does not cost their time."""
-    options = {name: value for name, value in reading.items() if name not in _SELECTING}
+    options = reading | {"population": None, "start": None, "end": None}
+    options["localities"] = reading.get("localities") or None
     names = list(dict.fromkeys(origin.locality for origin in history.origins))
-    found = open_localities([truth], reading.get("localities") or None, **options)
+    found = open_localities([truth], **options)
     # Without a column of places, a series is named after its file.
     if len(found) == len(names) == 1 and not found.datasets[0].place_columns.names:
         return {names[0]: found.only()}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from sirbayes.backtesting._forecaster import OURS, Issued
 from sirbayes.backtesting._history import Origin
 from sirbayes.backtesting._skill import observe, score_table, skill_table
+from sirbayes.backtesting._summary_keys import BacktestSummary, Description
 from sirbayes.data import Series
 from sirbayes.forecasting.internal import HUB_LEVELS, TASK_COLUMNS, WEEK, hubverse_table, target_of
 from sirbayes.inference.internal import LEVELS
@@ -38,7 +39,7 @@ class Backtest:
         self,
         issued: Mapping[Origin, Issued],
         truth: Sequence[Mapping[str, Series]],
-        description: dict[str, Any],
+        description: Description,
     ) -> None:
         self._tasks, self._quantiles = _stack(issued)
         self._is_ours = (self._tasks["model"] == OURS).to_numpy()
@@ -53,10 +54,11 @@ class Backtest:
             "negative": np.sum(observed < 0),
         }
         overall = self.skill[self.skill["by"] == "all"].drop(columns=["by", "horizon", "location"])
-        self.summary: dict[str, Any] = json_ready(
+        summary = json_ready(
             {"format": FORMAT, **description, "targets": targets}
             | {"skill": overall.to_dict("records")}
         )
+        self.summary = cast(BacktestSummary, summary)
 
     @property
     def forecasts(self) -> pd.DataFrame:

@@ -5,3 +5,4 @@ from ._job import checked_weeks as checked_weeks
 from ._references import CHEN as CHEN
 from ._references import NAIVE as NAIVE
 from ._references import SIRM as SIRM
+from ._summary_keys import BacktestSummary as BacktestSummary

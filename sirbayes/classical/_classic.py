@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,11 @@ from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 from sirbayes._text import did_you_mean
 from sirbayes.classical._compartment_fit import sir_fit, sirm_fit
 from sirbayes.classical._cori import cori
-from sirbayes.classical._method import Findings, Inputs
+from sirbayes.classical._method import Findings, Inputs, Parameters
 from sirbayes.classical._r0_trend import r0_trend
 from sirbayes.classical._removed import reduced_ode, removed
 from sirbayes.classical._sech2 import sech2
+from sirbayes.classical._settings import ClassicKeywords, Settings
 from sirbayes.classical._sirm_kappa import active_cases, sirm_kappa
 from sirbayes.classical._time_dependent_sir import chen_forecast, time_dependent_sir
 from sirbayes.classical._toyo_keizai import toyo_keizai
@@ -63,8 +64,8 @@ class ClassicalResult:
     locality: str
     method: str
     estimates: pd.DataFrame
-    parameters: dict[str, Any]
-    settings: dict[str, Any]
+    parameters: Parameters
+    settings: Settings
     notes: tuple[str, ...]
 
     def to_frame(self) -> pd.DataFrame:
@@ -80,7 +81,7 @@ def classic(
     *,
     start: DateLike | None = None,
     end: DateLike | None = None,
-    **settings: Any,
+    **settings: Unpack[ClassicKeywords],
 ) -> ClassicalResult:
     """Apply a point-estimate method to one locality.
 
@@ -118,12 +119,16 @@ def settings_of(method: str) -> type[BaseModel]:
         hint = did_you_mean(str(method), METHODS) or f" Use one of {', '.join(METHODS)}."
         raise ModelError(f"There is no classical method {method!r}.{hint}")
     _, *keywords = inspect.signature(METHODS[method]).parameters.values()
-    fields: dict[str, Any] = {key.name: (key.annotation, key.default) for key in keywords}
+    create: Callable[..., type[BaseModel]] = create_model  # its overloads take no typed mapping
     config = ConfigDict(extra="forbid", allow_inf_nan=False)
-    return create_model("Settings", __config__=config, **fields)
+    return create(
+        "Settings",
+        __config__=config,
+        **{key.name: (key.annotation, key.default) for key in keywords},
+    )
 
 
-def check_settings(method: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+def check_settings(method: str, settings: Mapping[str, object]) -> Settings:
     schema = settings_of(method)
     plain = {k: v.tolist() if hasattr(v, "tolist") else v for k, v in settings.items()}
     try:
@@ -135,7 +140,7 @@ def check_settings(method: str, settings: Mapping[str, Any]) -> dict[str, Any]:
 def apply_method(
     series: Series,
     method: str,
-    settings: dict[str, Any],
+    settings: Settings,
     start: DateLike | None = None,
     end: DateLike | None = None,
 ) -> ClassicalResult:

@@ -2,18 +2,21 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 from pydantic import Field
 
 from sirbayes.classical._daily import DAY, as_daily, on_dates
 from sirbayes.classical._losses import Loss, best_size, residuals
-from sirbayes.classical._method import Dates, Findings, Inputs, Period
+from sirbayes.classical._method import Dates, Findings, Inputs, Parameters, Period
 from sirbayes.data import Counts
 from sirbayes.dynamics import flow_table
 from sirbayes.dynamics.internal import run_days
 from sirbayes.errors import DataError, FitError, ModelError
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
 
 _BETA_RANGE = (1e-4, 10.0)  # per day
 _MOST_SEGMENTS = 60
@@ -194,8 +197,12 @@ def _start(problem: _Problem) -> np.ndarray:
 
 
 def _search(
-    problem: _Problem, logs: np.ndarray, bounds: tuple, loss: str, sizes: dict[str, float]
-) -> Any:
+    problem: _Problem,
+    logs: np.ndarray,
+    bounds: tuple[np.ndarray, ...],
+    loss: str,
+    sizes: dict[str, float],
+) -> "OptimizeResult":
     from scipy.optimize import least_squares
 
     nudge = 1e-6
@@ -235,7 +242,11 @@ def _agree(coarse: _Problem, fine: _Problem, logs: np.ndarray) -> bool:
 
 
 def _note_doubts(
-    problem: _Problem, logs: np.ndarray, bounds: tuple, jacobian: np.ndarray, inputs: Inputs
+    problem: _Problem,
+    logs: np.ndarray,
+    bounds: tuple[np.ndarray, ...],
+    jacobian: np.ndarray,
+    inputs: Inputs,
 ) -> None:
     starts = problem.date[np.searchsorted(problem.segment, range(problem.segments))]
     labels = [*(f"β from {start}" for start in starts), "the initial prevalence", "the fatality"]
@@ -270,7 +281,7 @@ def _findings(problem: _Problem, logs: np.ndarray, sizes: dict[str, float]) -> F
         columns[label] = on_dates(counts.value / counts.days, counts.date, problem.date)
         columns[f"fitted_{label}"] = path[name][1:] if name == "active" else np.diff(path[name])
     starts = problem.date[np.searchsorted(problem.segment, range(problem.segments))]
-    parameters: dict[str, Any] = {
+    parameters: Parameters = {
         "from": [str(start) for start in starts],
         "beta": values[: problem.segments].tolist(),
         "r0": (values[: problem.segments] * problem.period).tolist(),

@@ -1,9 +1,9 @@
 """What every classical method is given, and what it hands back."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -21,6 +21,9 @@ NonNegative = Annotated[float, Field(ge=0)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Dates = Sequence[dt.date]
 
+type Parameter = str | float | Sequence[Parameter] | Mapping[str, Parameter] | None
+type Parameters = dict[str, Parameter]
+
 # So many people that none of the methods can see them being depleted.
 UNLIMITED_POPULATION = 1e18
 _HAVE_FLAGS = ("cases", "deaths", "active")
@@ -32,7 +35,7 @@ class Findings:
 
     date: np.ndarray
     columns: dict[str, np.ndarray]
-    parameters: dict[str, Any] = field(default_factory=dict)
+    parameters: Parameters = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,15 @@ from pydantic import Field
 
 from sirbayes.classical._daily import on_dates
 from sirbayes.classical._kappa_recipes import self_consistent
-from sirbayes.classical._method import Findings, Horizon, Inputs, Period, Window, extended
+from sirbayes.classical._method import (
+    Findings,
+    Horizon,
+    Inputs,
+    Parameters,
+    Period,
+    Window,
+    extended,
+)
 from sirbayes.classical._sirm_kappa import odd, read_outbreak
 from sirbayes.dynamics import fit_trend
 from sirbayes.errors import SirbayesWarning
@@ -32,7 +40,7 @@ def r0_trend(
     known = np.flatnonzero(np.isfinite(r0))
 
     columns = {"r0": on_dates(r0, observed, date)}
-    parameters: dict = {"day_zero": str(date[0]), "fitted_range": known[[0, -1]].tolist()}
+    parameters: Parameters = {"day_zero": str(date[0]), "fitted_range": known[[0, -1]].tolist()}
     for name, order in (("linear", 1), ("polynomial", degree)):
         trend = fit_trend(known, r0[known], order)
         with warnings.catch_warnings(action="ignore", category=SirbayesWarning):

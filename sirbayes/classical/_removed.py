@@ -3,7 +3,7 @@
 import numpy as np
 
 from sirbayes.classical._daily import on_dates
-from sirbayes.classical._method import Findings, Inputs, Positive
+from sirbayes.classical._method import Findings, Inputs, Parameters, Positive
 from sirbayes.dynamics import SirAnalysis
 from sirbayes.errors import DataError, FitError
 
@@ -78,7 +78,7 @@ def reduced_ode(
         inputs.note(
             f"The fit needs {epidemic.susceptible:,.0f} susceptible, more than the population."
         )
-    parameters = {
+    parameters: Parameters = {
         "gamma": epidemic.gamma,
         "r0": epidemic.reproduction_number,
         "initial_susceptible": epidemic.susceptible,

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from sirbayes.classical._daily import DAY, on_dates
-from sirbayes.classical._method import Findings, Inputs
+from sirbayes.classical._method import Findings, Inputs, Parameters
 from sirbayes.dynamics import Sech2Curve
 from sirbayes.dynamics.internal import sech
 from sirbayes.errors import DataError, FitError, ModelError
@@ -36,7 +36,7 @@ def sech2(
     day = np.arange(len(date))
 
     columns = {}
-    parameters: dict = {"day_zero": str(date[0])}
+    parameters: Parameters = {"day_zero": str(date[0])}
     failures = []
     for name in names:
         counts = Inputs(series).counts(name)

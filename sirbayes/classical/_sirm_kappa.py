@@ -1,7 +1,7 @@
 """κ(t) and lethality from counts, the epidemic that they rebuild, and scenarios from its end."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -14,6 +14,7 @@ from sirbayes.classical._method import (
     Horizon,
     Inputs,
     NonNegative,
+    Parameters,
     Period,
     Positive,
     Probability,
@@ -76,7 +77,7 @@ def sirm_kappa(
             f"The {recipe} recipe rebuilds the last day's cumulative cases with an error of "
             f"{error:+.1%}, so its κ does not describe these data."
         )
-    parameters: dict[str, Any] = {
+    parameters: Parameters = {
         "start": str(date[0]),
         "critical_kappa": outbreak.exit_rate,
         "final_case_error": error,

@@ -12,6 +12,7 @@ from sirbayes.classical._method import (
     Horizon,
     Inputs,
     NonNegative,
+    Parameters,
     Period,
     Window,
     extended,
@@ -93,7 +94,7 @@ def chen_forecast(
     used = inputs.wanted(observed) & ~np.isin(observed, np.array(exclude, "datetime64[D]"))
 
     columns, ahead = {}, {}
-    parameters: dict = {"prevalence": prevalence}
+    parameters: Parameters = {"prevalence": prevalence}
     for name, values, penalty in (
         ("beta", rates.beta, ridge_beta),
         ("gamma", rates.gamma, ridge_gamma),

@@ -1,7 +1,7 @@
 """`sirbayes backtest`: forecast from past dates and score the forecasts."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -13,6 +13,7 @@ from sirbayes.cli._console import (
     tell,
 )
 from sirbayes.cli._data_options import DataArguments, data_options
+from sirbayes.cli._flags import out_option
 from sirbayes.cli._model_options import ModelArguments, model_options
 from sirbayes.cli._run_text import conclude
 from sirbayes.cli._worker_options import worker_options
@@ -20,12 +21,14 @@ from sirbayes.cli._worker_options import worker_options
 if TYPE_CHECKING:
     from sirbayes._workers import Workers
     from sirbayes.backtesting import Backtest
+    from sirbayes.backtesting.internal import BacktestSummary
+    from sirbayes.data.internal import ReadAllKeywords
 
 _MOST_LISTED = 5
 
 
 @click.command("backtest", short_help="Score the forecasts that past data would have given.")
-@click.option("--out", type=Path, metavar="DIR", required=True, help="The folder for the results.")
+@out_option()
 @click.option(
     "--horizon",
     type=int,
@@ -78,7 +81,7 @@ def command(
 
     options, weeks = model.options(), checked_weeks(horizon)
     calendar = checked_calendar(first_origin, last_origin, every, origins, truth is not None)
-    reading = data.options | {"localities": data.localities}
+    reading: ReadAllKeywords = {**data.options, "localities": data.localities}
     job = Job(data.sources, reading, truth, calendar, options, weeks, workers)
     planned = job.history.origins
     tell(f"Fits to make: {len(planned):,}, from {planned[0].date} to {planned[-1].date}.")
@@ -96,32 +99,35 @@ def command(
     conclude(out, reliable=not (result.summary["failed"] or result.summary["not_converged"]))
 
 
-def _warn(summary: dict[str, Any]) -> None:
+def _warn(summary: "BacktestSummary") -> None:
     if resumed := summary["origins"]["resumed"]:
         tell(f"Fits kept from an interrupted backtest: {resumed:,}.")
     for note in summary["warnings"]:
         tell(f"Warning: {note}")
-    for key, label in (("failed", "Failed"), ("not_converged", "Not converged, but scored")):
-        for entry in summary[key][:_MOST_LISTED]:
+    for problems, label in (
+        (summary["failed"], "Failed"),
+        (summary["not_converged"], "Not converged, but scored"),
+    ):
+        for entry in problems[:_MOST_LISTED]:
             when = f" at {entry['date']}" if entry["date"] else ""
             tell(f"{label}: {entry['locality']}{when}: {entry['reason']}")
-        if len(summary[key]) > _MOST_LISTED:
-            tell(f"summary.json lists {len(summary[key]) - _MOST_LISTED:,} more.")
+        if len(problems) > _MOST_LISTED:
+            tell(f"summary.json lists {len(problems) - _MOST_LISTED:,} more.")
 
 
-def _print(summary: dict[str, Any]) -> None:
+def _print(summary: "BacktestSummary") -> None:
     rows = [["Target", "Model", "Scored", "Relative WIS", "Log scale", "In 50%", "In 95%", "Bias"]]
-    styles = {
-        "n": ",",
-        "relative_wis": ".3f",
-        "relative_log_wis": ".3f",
-        "coverage_50": ".0%",
-        "coverage_95": ".0%",
-        "bias": "+.2f",
-    }
-    for row in summary["skill"]:
-        cells = ("-" if row[key] is None else format(row[key], how) for key, how in styles.items())
-        rows.append([row["target"], row["model"], *cells])
+    for skill in summary["skill"]:
+        numbers = [
+            (skill["n"], ","),
+            (skill["relative_wis"], ".3f"),
+            (skill["relative_log_wis"], ".3f"),
+            (skill["coverage_50"], ".0%"),
+            (skill["coverage_95"], ".0%"),
+            (skill["bias"], "+.2f"),
+        ]
+        cells = ("-" if number is None else format(number, style) for number, style in numbers)
+        rows.append([skill["target"], skill["model"], *cells])
     if summary["skill"]:
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         for row in rows:

@@ -1,35 +1,40 @@
 """`sirbayes classic`: point-estimate methods on any input that `fit` reads."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from sirbayes._text import file_stem
 from sirbayes.cli._console import EXIT_UNRELIABLE, say, tell
 from sirbayes.cli._data_options import DataArguments, data_options
+from sirbayes.cli._flags import Command, Flag, out_option
 from sirbayes.errors import ModelError, SirbayesError
 
 if TYPE_CHECKING:
     from sirbayes.classical import ClassicalResult
+    from sirbayes.classical.internal import Parameter, Settings
     from sirbayes.data import Series
+    from sirbayes.data.internal import DateLike
 
 _MOST_SHOWN = 12  # localities that get figures, warnings and printed results
 
 
-def _flag(text: str, kind: Any = float, metavar: str | None = None, **more: Any) -> dict[str, Any]:
-    kind = click.Choice(kind) if isinstance(kind, list) else kind
-    return {"help": text, "type": kind, "metavar": metavar, **more}
+def _flag(
+    text: str, kind: type | list[str] = float, metavar: str | None = None, multiple: bool = False
+) -> Flag:
+    parser = click.Choice(kind) if isinstance(kind, list) else kind
+    return {"help": text, "type": parser, "metavar": metavar, "multiple": multiple}
 
 
-def _switch(text: str) -> dict[str, Any]:
+def _switch(text: str) -> Flag:
     return {"help": text, "is_flag": True, "default": None}
 
 
 # Each is a keyword of `sirbayes.classic`; the methods hold the defaults and check the values.
-_SETTINGS = {
+_SETTINGS: dict[str, Flag] = {
     "infectious_period": _flag(
         "Mean days ill: 14, but 7 in cori, r0-trend, sir-fit and sirm-fit, and fitted in "
         "reduced-ode.",
@@ -63,7 +68,7 @@ _SETTINGS = {
     "fatality": _flag("active-cases, sirm-fit: deaths per case, if not to be estimated."),
     "monotone": _switch("removed, reduced-ode: repair removals that fall."),
     "solver": _flag("sech2: how to search (trust-region).", ["trust-region", "newton", "printed"]),
-    "guess": _flag("sech2: where to start the search.", metavar="P Q A", nargs=3),
+    "guess": _flag("sech2: where to start the search.", metavar="P Q A") | {"nargs": 3},
     "degree": _flag("r0-trend: of the polynomial (5).", int),
     "beyond": _flag("r0-trend: what to do past the data.", ["hold", "extrapolate"]),
     "change_points": _flag("sir-fit, sirm-fit: a day when β changes.", str, "DATE", multiple=True),
@@ -79,7 +84,7 @@ def _flag_name(setting: str) -> str:
     return f"--{singular.replace('_', '-')}"
 
 
-def _setting_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def _setting_options(command: Command) -> Command:
     for setting, flag in reversed(_SETTINGS.items()):
         command = click.option(_flag_name(setting), setting, **flag)(command)
     return command
@@ -87,12 +92,12 @@ def _setting_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 @click.command("classic", short_help="Apply classical point-estimate methods.")
 @click.option("--method", "methods", required=True, multiple=True, metavar="NAME", help="As above.")
-@click.option("--out", required=True, metavar="DIR", type=Path, help="The folder for the results.")
+@out_option()
 @click.option("--figure-format", type=click.Choice(["png", "svg", "pdf", "none"]), default="png")
 @_setting_options
 @data_options
 def command(
-    data: DataArguments, methods: tuple[str, ...], out: Path, figure_format: str, **flags: Any
+    data: DataArguments, methods: tuple[str, ...], out: Path, figure_format: str, **flags: object
 ) -> None:
     """Apply classical point-estimate methods, dated by report.
 
@@ -126,7 +131,7 @@ def command(
     given = {name: value for name, value in flags.items() if value is not None and value != ()}
     settings = _share_out(given, methods)
     # The methods need the history before --start, so the reader must not cut it off.
-    options = dict(data.options)
+    options = data.options.copy()
     start = options.pop("start", None)
     places = replace(data, options=options).read_all()
 
@@ -163,7 +168,7 @@ def command(
         click.get_current_context().exit(EXIT_UNRELIABLE)
 
 
-def _share_out(given: dict[str, Any], methods: tuple[str, ...]) -> dict[str, dict[str, Any]]:
+def _share_out(given: dict[str, object], methods: tuple[str, ...]) -> "dict[str, Settings]":
     """Give each method the settings that it takes, refusing any that none takes."""
     from sirbayes.classical.internal import METHODS, check_settings, settings_of
 
@@ -182,7 +187,7 @@ def _share_out(given: dict[str, Any], methods: tuple[str, ...]) -> dict[str, dic
 
 
 def _apply(
-    places: "Mapping[str, Series]", settings: dict[str, dict[str, Any]], start: str | None
+    places: "Mapping[str, Series]", settings: "dict[str, Settings]", start: "DateLike | None"
 ) -> "tuple[dict[str, list[ClassicalResult]], dict[str, dict[str, str]]]":
     """Return the results and the failures by locality; raise if nothing at all succeeded."""
     from sirbayes.classical.internal import apply_method
@@ -203,10 +208,10 @@ def _apply(
 
 
 def _summary(
-    settings: dict[str, dict[str, Any]],
+    settings: "dict[str, Settings]",
     results: "dict[str, list[ClassicalResult]]",
     failures: dict[str, dict[str, str]],
-) -> dict[str, Any]:
+) -> dict[str, object]:
     localities = {}
     for name, found in results.items():
         methods = {r.method: {"parameters": r.parameters, "notes": r.notes} for r in found}
@@ -217,7 +222,7 @@ def _summary(
 
 def _draw(
     series: "Series",
-    start: str | None,
+    start: "DateLike | None",
     results: "list[ClassicalResult]",
     folder: Path,
     prefix: str,
@@ -252,7 +257,7 @@ def _print(result: "ClassicalResult") -> None:
         say(f"  {name}: {_text(value)}")
 
 
-def _text(value: Any) -> str:
+def _text(value: "Parameter") -> str:
     if isinstance(value, dict):
         return "; ".join(f"{key} {_text(item)}" for key, item in value.items())
     if isinstance(value, list):

@@ -1,7 +1,7 @@
 """`sirbayes compare`: localities and models side by side."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -11,9 +11,12 @@ from sirbayes.cli._console import (
     report_failure_told,
     say,
 )
+from sirbayes.cli._flags import out_option
 from sirbayes.cli._run_text import conclude
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from sirbayes.localities import Comparison
 
 _MOST_ROWS = 40
@@ -22,7 +25,7 @@ _DRAWN = ("report.html", "figures/forest.png", "figures/rt-panels.png", "figures
 
 @click.command("compare", short_help="Compare localities, or models of the same data.")
 @click.argument("runs", metavar="RUN...", nargs=-1, required=True, type=Path)
-@click.option("--out", type=Path, metavar="DIR", required=True, help="The folder to write.")
+@out_option("The folder to write.")
 @click.option(
     "--locality", "localities", metavar="NAME", multiple=True, help="Only this one. Repeatable."
 )
@@ -82,7 +85,7 @@ def _show(result: "Comparison") -> None:
         table = table[table["rank_q50"].notna()].nlargest(20, "rt_q05")
     say(f"{title}:")
     header = ("Locality", "Rt", "Rank", "Infections a day per 100,000", "Peak")
-    _columns([header, *map(_line, table.to_dict("records"))])
+    _columns([header, *(_line(row) for _, row in table.iterrows())])
     if len(result.loo):
         say("\nLeave-one-out score (higher is better):")
         scores = [
@@ -99,7 +102,7 @@ def _show(result: "Comparison") -> None:
         _columns([("Model", "ELPD", "Difference", "Of"), *scores])
 
 
-def _line(row: dict[str, Any]) -> tuple[str, ...]:
+def _line(row: "pd.Series") -> tuple[str, ...]:
     def band(name: str, style: str) -> str:
         middle, low, high = (row[f"{name}_{end}"] for end in ("q50", "q05", "q95"))
         return f"{middle:{style}} ({low:{style}} to {high:{style}})" if middle == middle else "-"

@@ -9,7 +9,7 @@ import time
 import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from types import FrameType
 
 import click
 
@@ -77,12 +77,12 @@ def stopping_on_signals() -> Iterator[list[int]]:
     timers: list[threading.Timer] = []
     show_dropped = sys.unraisablehook
 
-    def stop(number: int, _frame: Any) -> None:
+    def stop(number: int, _frame: FrameType | None) -> None:
         received.append(number)
         _stopping.set()
         raise KeyboardInterrupt
 
-    def repeat_dropped(dropped: Any) -> None:
+    def repeat_dropped(dropped: "sys.UnraisableHookArgs") -> None:
         if not received:
             show_dropped(dropped)
         elif issubclass(dropped.exc_type, KeyboardInterrupt):

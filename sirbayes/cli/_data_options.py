@@ -3,23 +3,26 @@
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import click
+
+from sirbayes.cli._flags import Flag
 
 if TYPE_CHECKING:
     import numpy as np
 
     from sirbayes.data import Series
+    from sirbayes.data.internal import ReadKeywords
 
-_SELECTION: dict[str, dict[str, Any]] = {
+_SELECTION: dict[str, Flag] = {
     "population": {"metavar": "N|FILE", "help": "People, or a file of locality,population."},
     "start": {"metavar": "DATE", "help": "First day to use, as 2020-03-20."},
     "end": {"metavar": "DATE", "help": "Last day to use."},
 }
 
 # Each is a keyword of `sirbayes.read` too. All are worked out from the file when left out.
-_READING: dict[str, dict[str, Any]] = {
+_READING: dict[str, Flag] = {
     "date_column": {"metavar": "NAME", "help": "The column of dates."},
     "report_date_column": {
         "metavar": "NAME",
@@ -113,14 +116,7 @@ class DataArguments:
 
     sources: tuple[str, ...]
     localities: tuple[str, ...]
-    options: dict[str, Any]
-
-    def read_one(self) -> "Series":
-        from sirbayes.data import read
-
-        if len(self.localities) > 1:
-            raise click.UsageError("This command takes one locality. Pass --locality once.")
-        return read(self.sources, locality=next(iter(self.localities), None), **self.options)
+    options: "ReadKeywords"
 
     def read_all(self) -> "Mapping[str, Series]":
         from sirbayes.data import read_all
@@ -133,18 +129,19 @@ class DataArguments:
         return read_vintages(self.sources, localities=self.localities, **self.options)
 
 
-def data_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def data_options[R](command: Callable[..., R]) -> Callable[..., R]:
     """Add DATA... and the reading flags to a command, which receives them as `data`."""
     flags = _SELECTION | _READING
 
     @functools.wraps(command)
-    def with_data(*args: Any, sources: tuple[str, ...], **values: Any) -> Any:
+    def with_data(*, sources: tuple[str, ...], locality: tuple[str, ...], **values: object) -> R:
         from sirbayes.data.internal import speaking_flags
 
-        localities = values.pop("locality")
         given = {name: value for name in flags if (value := values.pop(name)) not in (None, ())}
         with speaking_flags():
-            return command(*args, data=DataArguments(sources, localities, given), **values)
+            return command(
+                data=DataArguments(sources, locality, cast("ReadKeywords", given)), **values
+            )
 
     parameters = [
         click.argument("sources", metavar="DATA...", nargs=-1, required=True),

@@ -1,6 +1,7 @@
 """`sirbayes demo`: a whole fit of the example data."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -10,6 +11,9 @@ from sirbayes.cli._console import language_option, say
 from sirbayes.cli._data_options import DataArguments
 from sirbayes.cli._fit import fit_and_show
 from sirbayes.cli._model_options import ModelArguments
+
+if TYPE_CHECKING:
+    from sirbayes.data.internal import ReadKeywords
 
 _POPULATION_OF_CHINA = 1_411_778_724  # the census of 2020
 
@@ -38,7 +42,7 @@ def command(out: Path, lang: str) -> None:
         "definition, not from one day's infections. The fit finds this jump and leaves it out.\n"
     )
     source = str(bundled_folder("data") / "china_2020.csv")
-    options = {"population": _POPULATION_OF_CHINA, "active_column": "none"}
+    options: ReadKeywords = {"population": _POPULATION_OF_CHINA, "active_column": "none"}
     data = DataArguments((source,), ("China",), options)
     model = ModelArguments(settings=("dynamics.infectious_period=4",), seed=1)
     fit_and_show(data, model, Workers(), out, lang=lang)

@@ -9,6 +9,7 @@ import click
 from sirbayes._workers import Workers
 from sirbayes.cli._console import language_option, progress_bar, report_failure_told, tell
 from sirbayes.cli._data_options import DataArguments, data_options
+from sirbayes.cli._flags import out_option
 from sirbayes.cli._model_options import ModelArguments, model_options
 from sirbayes.cli._report import map_option
 from sirbayes.cli._run_text import show_run
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @click.command("fit", short_help="Estimate Rt and forecast, for one locality or many.")
-@click.option("--out", type=Path, metavar="DIR", required=True, help="The run folder to write.")
+@out_option("The run folder to write.")
 @model_options()
 @click.option(
     "--horizon", type=int, metavar="DAYS", default=28, show_default=True, help="Days to forecast."

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -14,17 +14,18 @@ from sirbayes.cli._console import (
     say,
     tell,
 )
+from sirbayes.cli._flags import out_option
 from sirbayes.cli._run_text import MOST_ROWS, conclude, tell_problems
 from sirbayes.cli._worker_options import worker_options
 from sirbayes.model.internal import LONGEST_HORIZON
 
 if TYPE_CHECKING:
     from sirbayes._workers import Workers
-    from sirbayes.localities.internal import Answer
+    from sirbayes.localities.internal import Answer, Failed, Forecasted, Threshold
 
 
 def _thresholds(
-    _context: Any, _option: Any, texts: tuple[str, ...]
+    _context: click.Context, _option: click.Parameter, texts: tuple[str, ...]
 ) -> list[tuple[str, float, str]]:
     found = []
     for text in texts:
@@ -45,7 +46,7 @@ def _thresholds(
 
 @click.command("forecast", short_help="Forecast from a saved fit, with scenarios.")
 @click.argument("run", metavar="RUN", type=Path)
-@click.option("--out", type=Path, metavar="DIR", required=True, help="The folder for the results.")
+@out_option()
 @click.option(
     "--horizon",
     type=click.IntRange(1, LONGEST_HORIZON),
@@ -73,7 +74,7 @@ def command(
     out: Path,
     horizon: int,
     scenario: str | None,
-    thresholds: list[Any],
+    thresholds: "list[Threshold]",
     locality: tuple[str, ...],
     lang: str,
     workers: "Workers",
@@ -148,7 +149,7 @@ def _show_one(name: str, answer: "Answer") -> None:
                 )
 
 
-def _show_many(entries: dict[str, Any]) -> None:
+def _show_many(entries: "dict[str, Forecasted | Failed]") -> None:
     done = {name: entry for name, entry in entries.items() if entry["status"] != "failed"}
     first = next(iter(done))
     say(f"Assumptions for {first}; summary.json has each locality's:")

@@ -10,7 +10,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -35,7 +34,7 @@ _COMMANDS = (
 )
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     tell(f"Warning: {message}")
 
 
@@ -61,7 +60,7 @@ def _library_messages_shown() -> Iterator[None]:
 
 
 class _Commands(click.Group):
-    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+    def __call__(self, *args: object, **kwargs: object) -> object:
         """Run as a program. Most objects come from imports, and last until it ends."""
         spell_out_unencodable()
         gc.set_threshold(100_000)
@@ -78,7 +77,7 @@ class _Commands(click.Group):
             return None
         return importlib.import_module(f"sirbayes.cli._{cmd_name}").command
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> object:
         from sirbayes.storage.internal import protecting, published
 
         stops: list[int] = []

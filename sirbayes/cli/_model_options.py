@@ -3,11 +3,12 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import click
 
 from sirbayes._bundled_files import bundled_diseases
+from sirbayes.cli._flags import Command
 
 if TYPE_CHECKING:
     from sirbayes.fits.internal import FitOptions
@@ -36,7 +37,7 @@ class ModelArguments:
         return FitOptions.checked(spec, covariates, self.method, self.draws or 1000, self.seed)
 
 
-def model_options(method: str = "nuts") -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def model_options(method: str = "nuts") -> Callable[[Command], Command]:
     """Add the model flags to a command, which receives them as `model`. `method` is the default."""
     options = [
         click.option(
@@ -90,11 +91,24 @@ def model_options(method: str = "nuts") -> Callable[[Callable[..., Any]], Callab
         ),
     ]
 
-    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+    def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def with_model(*args: Any, **values: Any) -> Any:
-            given = {name: values.pop(name) for name in ModelArguments.__dataclass_fields__}
-            return command(*args, model=ModelArguments(**given), **values)
+        def with_model(
+            *,
+            model: str,
+            disease: str | None,
+            settings: tuple[str, ...],
+            covariates: str | None,
+            contacts: str | None,
+            method: Literal["nuts", "laplace"],
+            draws: int | None,
+            seed: int | None,
+            **values: object,
+        ) -> None:
+            given = ModelArguments(
+                model, disease, settings, covariates, contacts, method, draws, seed
+            )
+            command(model=given, **values)
 
         for add in reversed(options):
             add(with_model)

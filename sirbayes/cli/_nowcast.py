@@ -7,6 +7,7 @@ import click
 
 from sirbayes.cli._console import language_option, progress_bar, report_failure_told, say, tell
 from sirbayes.cli._data_options import DataArguments, data_options
+from sirbayes.cli._flags import out_option
 from sirbayes.cli._run_text import conclude
 from sirbayes.cli._worker_options import worker_options
 
@@ -19,7 +20,7 @@ _MOST_FAILURES = 5
 
 
 @click.command("nowcast", short_help="Estimate the latest counts once late reports are in.")
-@click.option("--out", type=Path, metavar="DIR", required=True, help="The folder for the results.")
+@out_option()
 @click.option(
     "--as-of",
     metavar="DATE",

@@ -1,7 +1,8 @@
 """What a finished run says in the terminal."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -10,6 +11,7 @@ from sirbayes.cli._console import EXIT_UNRELIABLE, say, tell
 
 if TYPE_CHECKING:
     from sirbayes.localities import Run
+    from sirbayes.localities.internal import Failed, Fitted, Forecasted
 
 MOST_ROWS = 40
 _MOST_FAILURES = 10
@@ -33,16 +35,16 @@ def conclude(out: Path, *, reliable: bool = True) -> None:
         click.get_current_context().exit(EXIT_UNRELIABLE)
 
 
-def tell_problems(entries: dict[str, Any]) -> None:
+def tell_problems(entries: "Mapping[str, Fitted | Forecasted | Failed]") -> None:
     """List failed localities, and each kind of warning once, from a summary's `localities`."""
-    failed = [name for name, entry in entries.items() if entry["status"] == "failed"]
-    for name in failed[:_MOST_FAILURES]:
-        tell(f"Failed: {name}: {entries[name]['reason']}")
+    failed = [(name, e["reason"]) for name, e in entries.items() if e["status"] == "failed"]
+    for name, reason in failed[:_MOST_FAILURES]:
+        tell(f"Failed: {name}: {reason}")
     if len(failed) > _MOST_FAILURES:
         tell(f"summary.json has the reasons for {len(failed) - _MOST_FAILURES:,} more failures.")
     warned: dict[str, dict[str, str]] = {}
     for name, entry in entries.items():
-        for warning in entry.get("warnings", ()):
+        for warning in () if entry["status"] == "failed" else entry["warnings"]:
             warned.setdefault(warning["kind"], {})[name] = warning["text"]
     for texts in warned.values():
         name, text = next(iter(texts.items()))

@@ -2,21 +2,23 @@
 
 import tomllib
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from sirbayes.cli._console import say, tell
+from sirbayes.cli._flags import out_option
 
 if TYPE_CHECKING:
     from sirbayes.dynamics import Simulation, Trajectory
+    from sirbayes.storage.internal import TomlTable
 
 _FIGURES = ("compartments", "comparison", "r0", "phase-plane", "reduced-ode", "integrator-error")
 
 
 @click.command("simulate", short_help="Simulate epidemics with known rates.")
 @click.argument("source", metavar="NAME|FILE")
-@click.option("--out", required=True, metavar="DIR", type=Path, help="The folder for the results.")
+@out_option()
 @click.option("--scenario", "only", multiple=True, metavar="NAME", help="Run only these.")
 @click.option(
     "--set",
@@ -75,10 +77,10 @@ def command(
     say(f"Results are in {out}")
 
 
-def _settings(assignments: tuple[str, ...]) -> dict[str, Any]:
+def _settings(assignments: tuple[str, ...]) -> "TomlTable":
     from sirbayes.storage.internal import parse_toml
 
-    settings: dict[str, Any] = {}
+    settings: TomlTable = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not (key and equals):
@@ -90,14 +92,14 @@ def _settings(assignments: tuple[str, ...]) -> dict[str, Any]:
         *parents, last = key.split(".")
         table = settings
         for parent in parents:
-            table = table.setdefault(parent, {})
-            if not isinstance(table, dict):
+            if not isinstance(inner := table.setdefault(parent, {}), dict):
                 raise click.UsageError(f"--set gives both {parent} and {key}. Keep one.")
+            table = inner
         table[last] = value
     return settings
 
 
-def _summary(run: "Trajectory") -> dict[str, Any]:
+def _summary(run: "Trajectory") -> dict[str, object]:
     from sirbayes.dynamics.internal import SUMMARY_KEYS
 
     summary = {key: getattr(run, key) for key in SUMMARY_KEYS}

@@ -7,6 +7,7 @@ import click
 
 from sirbayes.cli._console import EXIT_UNRELIABLE, progress_bar, say, tell
 from sirbayes.cli._data_options import DataArguments, data_options
+from sirbayes.cli._flags import out_option
 from sirbayes.cli._model_options import ModelArguments, model_options
 from sirbayes.cli._worker_options import worker_options
 
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 )
 @click.option("--model-id", metavar="TEAM-MODEL", required=True, help="Your name at the hub.")
 @click.option("--locations", type=Path, metavar="FILE", help="A CSV of locality,location codes.")
-@click.option("--out", type=Path, metavar="DIR", required=True, help="Your copy of the hub.")
+@out_option("Your copy of the hub.")
 @click.option(
     "--reference-date",
     metavar="DATE",

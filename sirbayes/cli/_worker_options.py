@@ -1,12 +1,11 @@
 """The flags that say where many fits run, shared by every command that makes many."""
 
 import functools
-from collections.abc import Callable
-from typing import Any
 
 import click
 
 from sirbayes._workers import Workers
+from sirbayes.cli._flags import Command
 
 _OPTIONS = (
     click.option(
@@ -29,14 +28,14 @@ _OPTIONS = (
 )
 
 
-def worker_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def worker_options(command: Command) -> Command:
     """Add the flags to a command, which receives them as `workers`."""
 
     @functools.wraps(command)
     def with_workers(
-        *args: Any, workers: int | None, scheduler: str | None, time_limit: float, **values: Any
-    ) -> Any:
-        return command(*args, workers=Workers(workers, scheduler, time_limit), **values)
+        *, workers: int | None, scheduler: str | None, time_limit: float, **values: object
+    ) -> None:
+        command(workers=Workers(workers, scheduler, time_limit), **values)
 
     for add in reversed(_OPTIONS):
         add(with_workers)

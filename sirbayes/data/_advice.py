@@ -3,17 +3,16 @@
 import re
 import shlex
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any
 
 from sirbayes.data._options import KEYWORDS, REPEATABLE, flag_of
 from sirbayes.errors import DataError, SirbayesWarning
 
 type Answer = tuple[str, str]  # an option and its value, as typed after the flag
-type Keywords = Mapping[str, Any]
+type Keywords = Mapping[str, object]
 
 MAX_TRIALS = 30
 _VALUES_TRIED = 4
@@ -97,14 +96,15 @@ class _Search:
                 self.accepted.append(tried)
 
 
-def _merged(given: Keywords, answers: Sequence[Answer], fill_blanks: bool) -> dict[str, Any]:
+def _merged(given: Keywords, answers: Sequence[Answer], fill_blanks: bool) -> dict[str, object]:
     keywords = dict(given)
     for option, text in answers:
         text = _BLANKS[option][1] if fill_blanks and option in _BLANKS else text
         earlier = keywords.get(option) or ()
         if isinstance(earlier, Mapping):
             earlier = [f"{name}={value}" for name, value in earlier.items()]
-        earlier = [earlier] if isinstance(earlier, str) else earlier
+        if isinstance(earlier, str) or not isinstance(earlier, Iterable):
+            earlier = [earlier]
         if option in REPEATABLE:
             keywords[option] = [*earlier, text]
         elif option == "counts":
@@ -126,9 +126,10 @@ def _written(answers: Sequence[Answer], given: Keywords) -> str:
     return ", ".join(f"{option}={_as_python(option, value)}" for option, value in changed.items())
 
 
-def _as_flag(option: str, value: str | bool) -> str:
+def _as_flag(option: str, value: object) -> str:
     if isinstance(value, bool):
         return flag_of(option if value else f"no_{option}")
+    value = str(value)
     quoted = shlex.quote(value)
     # Double quotes also work on Windows.
     is_plain = quoted != value and not re.search(r'["$`\\!]', value)

@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import TypedDict, cast
 
 from sirbayes._text import did_you_mean
 from sirbayes.data._series import KINDS, DateLike
@@ -24,6 +24,47 @@ _CHOICES = {
 }
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _TAKEN_NAMES = ("date", "locality", "population", "group", "as_of", "rt", "beta", "infections")
+
+
+type Several = str | Sequence[str]
+type Pairs = Several | Mapping[str, object]  # a text is NAME=VALUE
+
+
+class _Plain(TypedDict, total=False):
+    """The keywords that `ReadingOptions` takes as they are."""
+
+    date_column: str | None
+    report_date_column: str | None
+    population_column: str | None
+    by: str | None
+    line_list: bool | None
+    revisions: str | None
+    absent: str | None
+    per: float | None
+    date_order: str | None
+    year: int | None
+    day_zero: DateLike | None
+    weeks: str | None
+    period: str | None
+    sheet: str | None
+    encoding: str | None
+    decimal: str | None
+
+
+class ReadingKeywords(_Plain, total=False):
+    """The reading flags, as Python callers give them."""
+
+    locality_column: Several | None
+    cases_column: str | None
+    deaths_column: str | None
+    active_column: str | None
+    signals: Pairs | None
+    counts: Pairs | None
+    recode: Pairs | None
+    holds: Several | None
+    where: Pairs | None
+    sum_over: Several | None
+    separator: str | None
 
 
 @dataclass(frozen=True)
@@ -90,30 +131,37 @@ class ReadingOptions:
                 ) from None
 
     @classmethod
-    def from_keywords(cls, keywords: Mapping[str, Any]) -> "ReadingOptions":
+    def from_keywords(cls, keywords: ReadingKeywords) -> "ReadingOptions":
         """Accept the options as the command line and as Python callers spell them."""
         for name in keywords.keys() - KEYWORDS:
             raise TypeError(f"There is no reading option {name!r}.{did_you_mean(name, KEYWORDS)}")
-        given = {name: value for name, value in keywords.items() if value is not None}
-        for name in REPEATABLE:
-            if isinstance(given.get(name), str):
-                given[name] = (given[name],)
-        if isinstance(counts := given.get("counts"), str):
-            given["counts"] = [
-                part if "=" in part else f"{EVERY_SIGNAL}={part}" for part in counts.split(",")
-            ]
-        for name in ("counts", "where", "signals", "recode"):
-            given[name] = _pairs(name, given.get(name, ()))
-        for name in list(given["signals"]):
+        if isinstance(forms := keywords.get("counts"), str):
+            forms = [part if "=" in part else f"{EVERY_SIGNAL}={part}" for part in forms.split(",")]
+        counts, where = _pairs("counts", forms), _pairs("where", keywords.get("where"))
+        signals = _pairs("signals", keywords.get("signals"))
+        for name in list(signals):
             if name.startswith("new_") and (signal := name.removeprefix("new_")) in KINDS:
-                given["signals"][signal] = given["signals"].pop(name)
-                given["counts"].setdefault(signal, "daily")
-        for signal in WITH_OWN_FLAG:
-            if column := given.pop(f"{signal}_column", None):
-                given["signals"][signal] = column
-        if "separator" in given:
-            given["separator"] = _SEPARATOR_NAMES.get(given["separator"], given["separator"])
-        return cls(**given)
+                signals[signal] = signals.pop(name)
+                counts.setdefault(signal, "daily")
+        columns = (
+            keywords.get("cases_column"),
+            keywords.get("deaths_column"),
+            keywords.get("active_column"),
+        )
+        signals |= {s: column for s, column in zip(WITH_OWN_FLAG, columns, strict=True) if column}
+        separator = keywords.get("separator")
+        plain = {name: value for name, value in keywords.items() if name in _Plain.__annotations__}
+        return cls(
+            **cast(_Plain, plain),
+            locality_column=_several(keywords.get("locality_column")),
+            signals=signals,
+            counts=counts,
+            recode=_pairs("recode", keywords.get("recode")),
+            holds=_several(keywords.get("holds")),
+            where=where,
+            sum_over=_several(keywords.get("sum_over")),
+            separator=separator and _SEPARATOR_NAMES.get(separator, separator),
+        )
 
     @property
     def named_columns(self) -> dict[str, str]:
@@ -157,11 +205,15 @@ def _check_choice(name: str, value: str, choices: Sequence[str]) -> None:
         )
 
 
-def _pairs(option: str, given: Mapping[str, Any] | Sequence[str]) -> dict[str, str]:
+def _several(given: Several | None) -> Sequence[str]:
+    return () if given is None else (given,) if isinstance(given, str) else given
+
+
+def _pairs(option: str, given: Pairs | None) -> dict[str, str]:
     if isinstance(given, Mapping):
         return {str(name): str(value) for name, value in given.items()}
     pairs = {}
-    for text in given:
+    for text in _several(given):
         name, equals, value = (part.strip() for part in text.partition("="))
         if not equals or name in pairs:
             raise DataError(

@@ -1,16 +1,29 @@
 """The public ways in."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
+from sirbayes.data._options import ReadingKeywords
 from sirbayes.data._places.localities import Localities
 from sirbayes.data._places.population import PopulationLike
 from sirbayes.data._request import Request
 from sirbayes.data._series import DateLike, Series
 from sirbayes.data._tables.load import Source as Source
 from sirbayes.errors import DataError
+
+
+class ReadKeywords(ReadingKeywords, total=False):
+    """The keywords that `read` and `read_all` share."""
+
+    population: PopulationLike | None
+    start: DateLike | None
+    end: DateLike | None
+
+
+class ReadAllKeywords(ReadKeywords, total=False):
+    localities: Sequence[str] | None
 
 
 def read(
@@ -20,7 +33,7 @@ def read(
     population: PopulationLike | None = None,
     start: DateLike | None = None,
     end: DateLike | None = None,
-    **reading_options: Any,
+    **reading_options: Unpack[ReadingKeywords],
 ) -> Series:
     """Read the counts of one locality, working out the layout of the input.
 
@@ -57,7 +70,7 @@ def read_all(
     population: PopulationLike | None = None,
     start: DateLike | None = None,
     end: DateLike | None = None,
-    **reading_options: Any,
+    **reading_options: Unpack[ReadingKeywords],
 ) -> Mapping[str, Series]:
     """Read the named localities, or every one that has rows. The rest is as in `read`.
 
@@ -75,7 +88,7 @@ def read_vintages(
     population: PopulationLike | None = None,
     start: DateLike | None = None,
     end: DateLike | None = None,
-    **reading_options: Any,
+    **reading_options: Unpack[ReadingKeywords],
 ) -> dict[np.datetime64, Mapping[str, Series]] | None:
     """Read the data as they stood on each past date, or return None if they do not show that.
 
@@ -85,7 +98,7 @@ def read_vintages(
     locality is absent from the vintages that lack it.
     """
     keywords = {"locality": localities, "population": population, "start": start, "end": end}
-    return Request(_sources(source, more_sources), keywords | reading_options).vintages()
+    return Request(_sources(source, more_sources), {**keywords, **reading_options}).vintages()
 
 
 def open_localities(
@@ -94,11 +107,11 @@ def open_localities(
     population: PopulationLike | None = None,
     start: DateLike | None = None,
     end: DateLike | None = None,
-    **reading_options: Any,
+    **reading_options: Unpack[ReadingKeywords],
 ) -> Localities:
     """Do the work of `read_all`, and keep what `inspect` needs to explain it."""
     keywords = {"locality": localities, "population": population, "start": start, "end": end}
-    return Request(sources, keywords | reading_options).localities()
+    return Request(sources, {**keywords, **reading_options}).localities()
 
 
 def _sources(source: Source | Sequence[Source], more: Sequence[Source]) -> list[Source]:

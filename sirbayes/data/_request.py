@@ -5,6 +5,7 @@ import itertools
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from typing import TypedDict, cast
 
 import numpy as np
 
@@ -12,11 +13,11 @@ from sirbayes.data._advice import MAX_TRIALS, Keywords, advised, warn
 from sirbayes.data._layout.copies import Copies, latest, sort_into_copies
 from sirbayes.data._layout.reshape import keep_matching
 from sirbayes.data._layout.triangles import may_show_late_reports
-from sirbayes.data._options import ReadingOptions, column_flag
+from sirbayes.data._options import ReadingKeywords, ReadingOptions, Several, column_flag
 from sirbayes.data._places.localities import Localities, Selection
-from sirbayes.data._places.population import load_population
+from sirbayes.data._places.population import PopulationLike, load_population
 from sirbayes.data._places.vintages import AsOf, CopyHistory
-from sirbayes.data._series import Series, as_day
+from sirbayes.data._series import DateLike, Series, as_day
 from sirbayes.data._signals.dataset import Dataset, understand
 from sirbayes.data._tables import limits
 from sirbayes.data._tables.fetch import writable
@@ -25,11 +26,17 @@ from sirbayes.data._tables.table import NoSeriesError, Table
 from sirbayes.data._words.headers import fold
 from sirbayes.errors import DataError, SirbayesWarning
 
-_SELECTING = ("locality", "population", "start", "end")
 # Trying options means reading again, so a large input gets few trials, and few of its places any.
 _ROWS_TRIED = 6_000_000
 _PLACES_ADVISED = 3
 _PLACES_TRIED = 20
+
+
+class _Selecting(TypedDict, total=False):
+    locality: Several | None
+    population: PopulationLike | None
+    start: DateLike | None
+    end: DateLike | None
 
 
 class Request:
@@ -157,16 +164,16 @@ class Request:
 
 
 def _parsed(keywords: Keywords) -> tuple[ReadingOptions, Selection]:
-    options = ReadingOptions.from_keywords(
-        {k: v for k, v in keywords.items() if k not in _SELECTING}
-    )
-    names, population, start, end = map(keywords.get, _SELECTING)
+    reading = {k: v for k, v in keywords.items() if k not in _Selecting.__annotations__}
+    options = ReadingOptions.from_keywords(cast(ReadingKeywords, reading))
+    chosen = cast(_Selecting, keywords)
+    names, start, end = chosen.get("locality"), chosen.get("start"), chosen.get("end")
     first = None if start is None else as_day(start, "start date")
     last = None if end is None else as_day(end, "end date")
     if first is not None and last is not None and first > last:
         raise DataError(f"--start {first} is after --end {last}. Swap them.")
     names = [names] if isinstance(names, str) else () if names is None else names
-    people = load_population(population, options)
+    people = load_population(chosen.get("population"), options)
     return options, Selection([writable(str(name)) for name in names], people, first, last)
 
 

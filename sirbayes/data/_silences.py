@@ -1,7 +1,5 @@
 """Days and weeks on which little or nothing was published, though people fell ill."""
 
-from typing import Any
-
 import numpy as np
 
 from sirbayes.data._reports import Reports
@@ -124,7 +122,7 @@ def settle_outages(reports: Reports) -> None:
     rate, elapsed = reports.rate, np.cumsum(np.append(0, reports.days))
     total = np.cumsum(np.append(0, reports.value))
 
-    def mean(edge: Any, days: int) -> np.ndarray:
+    def mean(edge: int | np.integer | np.ndarray, days: int) -> np.ndarray:
         """The daily rate over the reported days after, or before, the start of report `edge`."""
         other = (elapsed[edge] + days).clip(0, elapsed[-1])
         span = np.abs(other - elapsed[edge])

@@ -4,6 +4,8 @@ from ._advice import with_keywords as with_keywords
 from ._completeness import Completeness as Completeness
 from ._inspection import describe as describe
 from ._places.localities import Localities as Localities
+from ._read import ReadAllKeywords as ReadAllKeywords
+from ._read import ReadKeywords as ReadKeywords
 from ._read import Source as Source
 from ._read import open_localities as open_localities
 from ._repair import USUAL_GENERATION_DAYS as USUAL_GENERATION_DAYS

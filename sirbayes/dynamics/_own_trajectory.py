@@ -1,14 +1,14 @@
 """One scenario of a simulation whose compartments are the user's own."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
 
 from sirbayes.dynamics._curve import Curve
 from sirbayes.dynamics._integrators import solve, time_grid
-from sirbayes.dynamics._simulation_file import Scenario
+from sirbayes.dynamics._simulation_file import Scenario, ScenarioKeys
 from sirbayes.dynamics._trajectory import Trajectory, _notes, _refuse_negative
 from sirbayes.errors import ModelError
 
@@ -73,5 +73,5 @@ def run_own_scenario(name: str, scenario: Scenario, flows: "Flows") -> Trajector
         elapsed = np.floor(day).astype(np.int64).astype("timedelta64[D]")
         frame.insert(1, "date", np.datetime64(scenario.start_date) + elapsed)
     notes = curve.notes(day) + _notes(frame, abs(exact - exact[0])[:, :-1].max(), scenario)
-    settings = scenario.model_dump(exclude_none=True, exclude={"compartments"})
+    settings = cast(ScenarioKeys, scenario.model_dump(exclude_none=True, exclude={"compartments"}))
     return Trajectory(name, frame, settings, None, tuple(notes))

@@ -2,16 +2,16 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import pandas as pd
 
 from sirbayes._text import did_you_mean
 from sirbayes.dynamics._integrators import MOST_STEPS
 from sirbayes.dynamics._own_trajectory import run_own_scenario
-from sirbayes.dynamics._simulation_file import Scenario, read_scenarios
+from sirbayes.dynamics._simulation_file import Scenario, SimulationKeywords, read_scenarios
 from sirbayes.dynamics._trajectory import Trajectory, run_scenario
 from sirbayes.errors import FitError, ModelError, SirbayesWarning
 from sirbayes.storage.internal import kind_of, load_toml
@@ -62,11 +62,11 @@ class Simulation:
 
 
 def simulate(
-    source: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    source: str | os.PathLike[str] | Mapping[str, object] | None = None,
     /,
     *,
     only: str | Sequence[str] = (),
-    **settings: Any,
+    **settings: Unpack[SimulationKeywords],
 ) -> Simulation:
     """Simulate a compartment model with known rates.
 
@@ -92,8 +92,8 @@ def simulate(
 
 
 def run_simulation(
-    source: str | os.PathLike[str] | Mapping[str, Any] | None,
-    settings: dict[str, Any],
+    source: str | os.PathLike[str] | Mapping[str, object] | None,
+    settings: Mapping[str, object],
     only: str | Sequence[str],
 ) -> Simulation:
     """Simulate, leaving the notes for the caller to show."""
@@ -134,7 +134,9 @@ def run_simulation(
             raise type(error)(f"Scenario {name!r}: {error}") from None
     figures = content.get("figures")
     return Simulation(
-        runs, content.get("description", ""), None if figures is None else tuple(figures)
+        runs,
+        str(content.get("description", "")),
+        tuple(figures) if isinstance(figures, Iterable) else None,
     )
 
 

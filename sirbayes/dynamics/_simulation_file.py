@@ -1,9 +1,9 @@
 """The keys of a simulation file, and how shared keys, scenarios and sweeps combine."""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import product
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self, TypedDict
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -58,12 +58,50 @@ class _Keys(BaseModel):
 
 
 class _Entry(_Keys):
-    sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
+    sweep: dict[str, Annotated[list[object], Field(min_length=1)]] = {}
 
 
 class _File(_Entry):
     figures: list[FigureName] | None = None
     scenarios: dict[str, _Entry] = {}
+
+
+type _Rate = float | Curve | Mapping[str, object]
+
+
+class ScenarioKeys(TypedDict, total=False):
+    """The fields of `_Keys`, as Python callers give them and get them back."""
+
+    description: str
+    compartments: str
+    dynamics: Mapping[str, object] | None
+    population: float
+    initial_infected: float
+    initial_exposed: float
+    initial_removed: float
+    initial_dead: float
+    r0: _Rate | None
+    beta: _Rate | None
+    contact_rate: _Rate | None
+    gamma: float | None
+    infectious_period: float | None
+    latent_period: float | None
+    immunity_period: float | None
+    fatality: float | None
+    birth_rate: float
+    death_rate: float
+    days: float
+    step: float | None
+    steps: int | None
+    integrator: str
+    end_below: float
+    start_date: str | dt.date | None
+
+
+class SimulationKeywords(ScenarioKeys, total=False):
+    sweep: Mapping[str, Iterable[object]]
+    figures: Iterable[str] | None
+    scenarios: Mapping[str, Mapping[str, object]]
 
 
 class Scenario(_Keys):
@@ -145,14 +183,14 @@ class Scenario(_Keys):
 
 
 def read_scenarios(
-    content: Mapping[str, Any], overrides: Mapping[str, Any], place: str
+    content: Mapping[str, object], overrides: Mapping[str, object], place: str
 ) -> dict[str, Scenario]:
     """Return every run that a file asks for, by name. `overrides` apply to all of them."""
     _validated(_File, content, place)
     _validated(_Entry, overrides, "The settings")
     shared = {key: value for key, value in content.items() if key not in ("scenarios", "figures")}
     scenarios: dict[str, Scenario] = {}
-    for name, own in (content.get("scenarios") or {"baseline": {}}).items():
+    for name, own in (_scenarios_in(content) or {"baseline": {}}).items():
         for full_name, keys in _swept(name, _merged(_merged(shared, own), overrides)):
             if full_name in scenarios:
                 raise ModelError(f"{place}: the scenario {full_name!r} comes twice. Remove one.")
@@ -164,20 +202,28 @@ def read_scenarios(
     return scenarios
 
 
-def _validated[T: BaseModel](schema: type[T], content: Mapping[str, Any], place: str) -> T:
+def _validated[T: BaseModel](schema: type[T], content: Mapping[str, object], place: str) -> T:
     try:
         return schema.model_validate(content)
     except ValidationError as error:
         raise explain_invalid(error, schema, place) from None
 
 
-def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def _scenarios_in(valid: Mapping[str, object]) -> Mapping[str, Mapping[str, object]]:
+    return found if isinstance(found := valid.get("scenarios"), Mapping) else {}
+
+
+def _sweep_in(valid: Mapping[str, object]) -> Mapping[str, Iterable[object]]:
+    return found if isinstance(found := valid.get("sweep"), Mapping) else {}
+
+
+def _merged(base: Mapping[str, object], changes: Mapping[str, object]) -> dict[str, object]:
     """Apply `changes`, dropping what they replace, whether it was fixed or swept."""
-    replaced = {*changes, *changes.get("sweep", {})}
+    replaced = {*changes, *_sweep_in(changes)}
     replaced |= {name for names in _ALTERNATIVES if replaced & set(names) for name in names}
-    sweep = {key: values for key, values in base.get("sweep", {}).items() if key not in replaced}
+    sweep = {key: values for key, values in _sweep_in(base).items() if key not in replaced}
     kept = {key: value for key, value in base.items() if key not in replaced}
-    merged = {**kept, **changes, "sweep": sweep | dict(changes.get("sweep", {}))}
+    merged = {**kept, **changes, "sweep": sweep | dict(_sweep_in(changes))}
     if "dynamics" in base and "dynamics" in changes:
         merged["dynamics"] = _key_by_key(base["dynamics"], changes["dynamics"])
     return merged
@@ -189,8 +235,9 @@ def _key_by_key(old: object, new: object) -> object:
     return old | {key: _key_by_key(old.get(key), value) for key, value in new.items()}
 
 
-def _swept(name: str, keys: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
-    sweep = keys.pop("sweep")
+def _swept(name: str, keys: dict[str, object]) -> Iterator[tuple[str, dict[str, object]]]:
+    sweep = _sweep_in(keys)
+    del keys["sweep"]
     for combination in product(*(enumerate(values, 1) for values in sweep.values())):
         labels, chosen = [name], {}
         for key, (position, value) in zip(sweep, combination, strict=True):

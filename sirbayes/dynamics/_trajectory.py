@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import pandas as pd
 from sirbayes.dynamics._curve import Curve
 from sirbayes.dynamics._flows import FlowTable, flow_table
 from sirbayes.dynamics._integrators import Derivative, solve, time_grid
-from sirbayes.dynamics._simulation_file import Scenario
+from sirbayes.dynamics._simulation_file import Scenario, ScenarioKeys
 from sirbayes.dynamics._sir_analysis import SirAnalysis
 from sirbayes.errors import ModelError
 
@@ -39,7 +39,7 @@ class Trajectory:
 
     name: str
     table: pd.DataFrame
-    settings: dict[str, Any]
+    settings: ScenarioKeys
     analysis: SirAnalysis | None
     notes: tuple[str, ...]
 
@@ -107,7 +107,7 @@ def run_scenario(name: str, scenario: Scenario) -> Trajectory:
         table.insert(1, "date", np.datetime64(scenario.start_date) + elapsed)
 
     notes = curve.notes(day) + _notes(table, abs(exact - exact[0])[:, :-1].max(), scenario)
-    settings = scenario.model_dump(exclude_none=True)
+    settings = cast(ScenarioKeys, scenario.model_dump(exclude_none=True))
     return Trajectory(name, table, settings, _analysis(scenario, flows), tuple(notes))
 
 

@@ -6,7 +6,7 @@ import os
 from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -19,7 +19,7 @@ from sirbayes.fits._own_model import graph_from, stored_form
 from sirbayes.inference import Diagnostics
 from sirbayes.inference.internal import Posterior
 from sirbayes.model.internal import Design, Guide, Strata, parts_of
-from sirbayes.storage.internal import atomic_file, json_ready, netcdf_bytes, seal_is_broken
+from sirbayes.storage.internal import Storage, atomic_file, json_ready, netcdf_bytes, seal_is_broken
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,7 +49,7 @@ def to_tree(posterior: Posterior) -> "xr.DataTree":
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=_attributes(posterior)), **groups})
 
 
-def _attributes(posterior: Posterior) -> dict[str, Any]:
+def _attributes(posterior: Posterior) -> dict[str, str | int]:
     return {
         "sirbayes_format": FORMAT,
         "sirbayes_version": version("sirbayes"),
@@ -58,7 +58,7 @@ def _attributes(posterior: Posterior) -> dict[str, Any]:
     }
 
 
-def _description(posterior: Posterior) -> dict[str, Any]:
+def _description(posterior: Posterior) -> dict[str, object]:
     design, series = posterior.design, posterior.design.series
     return {
         "series": {
@@ -97,8 +97,10 @@ def fit_bytes(posterior: Posterior, compact: bool) -> bytes:
         own["model"], stand_ins = stored_form(posterior)
         posterior = replace(posterior, parameters=posterior.parameters | stand_ins)
     # Fletcher-32 guards the draws for readers that know nothing of the seal.
-    squeezed = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if compact else {}
-    storage = {
+    squeezed: dict[str, str | int | tuple[int, ...]] = (
+        {"compression": "gzip", "compression_opts": 1, "shuffle": True} if compact else {}
+    )
+    storage: dict[str, Storage] = {
         f"/posterior/{name}": squeezed | {"fletcher32": True, "chunks": values.shape}
         for name, values in posterior.parameters.items()
         if values.ndim > 2

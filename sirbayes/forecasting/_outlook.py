@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from sirbayes.forecasting._hubverse import HUB_LEVELS, hubverse_table, task_tabl
 from sirbayes.forecasting._peaks import PEAK_COLUMNS, centred_week_mean, find_peak
 from sirbayes.forecasting._scenario_file import BASELINE, Scenario
 from sirbayes.forecasting._scenarios import Plan
+from sirbayes.forecasting._summary_keys import OutlookSummary, ScenarioSummary
 from sirbayes.forecasting._targets import counted
 from sirbayes.forecasting._totals import Totals
 from sirbayes.inference.internal import (
@@ -217,10 +218,10 @@ class Outlook:
         tasks = task_table(self.locality, self._reference, {k: len(v) for k, v in found.items()})
         return hubverse_table(tasks, np.vstack([np.empty((0, len(HUB_LEVELS))), *found.values()]))
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> OutlookSummary:
         """Return this locality's entry in the `summary.json` of `sirbayes forecast`."""
         guide = self._future.posterior.guide
-        return json_ready(
+        summary = json_ready(
             {
                 "start": self._future.dates[0],
                 "end": self._future.dates[-1],
@@ -234,21 +235,24 @@ class Outlook:
                 "scenarios": {name: self._scenario_summary(name) for name in self.scenarios},
             }
         )
+        return cast(OutlookSummary, summary)
 
     def __repr__(self) -> str:
         first, last = self._future.dates[[0, -1]]
         return f"<Outlook for {self.locality!r}, {first} to {last}: {', '.join(self.scenarios)}>"
 
-    def _scenario_summary(self, scenario: str) -> dict[str, Any]:
+    def _scenario_summary(self, scenario: str) -> ScenarioSummary:
         daily, events = self._projection(scenario).daily, ["infections", *self._totals]
-        found: dict[str, Any] = {
+        found: ScenarioSummary = {
             "assumptions": self.assumptions[scenario],
             "final_rt": summary_of(daily["rt"][:, -1]),
             "total": {name: summary_of(daily[name].sum(axis=1)) for name in events},
         }
         if scenario == BASELINE:
             return found
-        found |= self._plans[scenario].summary() | {"averted": {}, "averted_share": {}}
+        plan = self._plans[scenario]
+        found["description"], found["changes"] = plan.scenario.description, plan.changes()
+        found |= {"extrapolated": plan.extrapolated, "averted": {}, "averted_share": {}}
         for name in events:
             without, within = (self._curve(name, each).sum(axis=1) for each in (BASELINE, scenario))
             found["averted"][name] = summary_of(without - within)

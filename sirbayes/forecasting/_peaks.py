@@ -1,7 +1,5 @@
 """When a curve turns down, and how high it gets, draw by draw."""
 
-from typing import Any
-
 import numpy as np
 
 from sirbayes.inference.internal import quantiles
@@ -14,13 +12,13 @@ _LEVELS = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 PEAK_COLUMNS = ["probability", *(f"{of}_{q}" for of in ("date", "height") for q in _LEVELS)]
 
 
-def find_peak(dates: np.ndarray, curves: np.ndarray) -> dict[str, Any]:
+def find_peak(dates: np.ndarray, curves: np.ndarray) -> dict[str, float | np.datetime64]:
     """Return the chance of a peak among `dates` and, if it is likely, its date and height.
 
     `curves` is free of reporting noise, shape (draw, date). The bands are over the draws that peak.
     """
     peaks = _has_peak(curves)
-    found: dict[str, Any] = {"probability": float(peaks.mean())}
+    found: dict[str, float | np.datetime64] = {"probability": float(peaks.mean())}
     if peaks.mean() >= _LIKELY and _has_peak(quantiles(curves, [0.5]).T)[0]:
         both = np.column_stack([curves.argmax(axis=1), curves.max(axis=1)])[peaks]
         days, heights = quantiles(both, list(_LEVELS.values()))

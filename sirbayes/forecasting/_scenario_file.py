@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -40,7 +40,7 @@ class Change(_Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_numbers_as_dates(cls, content: Any) -> Any:
+    def _refuse_numbers_as_dates(cls, content: object) -> object:
         if isinstance(content, Mapping) and isinstance(content.get("start"), int | float):
             raise ValueError("start is a date, such as 2021-03-15. For days, use after_days.")
         return content
@@ -88,14 +88,15 @@ class Scenario:
     tables: dict[str, pd.DataFrame]  # the covariate files that the changes name
 
 
-type ScenariosLike = str | os.PathLike[str] | Mapping[str, Any]
+type ScenariosLike = str | os.PathLike[str] | Mapping[str, object]
 
 
 def load_scenarios(source: ScenariosLike) -> list[Scenario]:
     """Read a ready-made file, a user's file, or a mapping from names to each scenario's keys."""
+    content: Mapping[str, object]
     if isinstance(source, Mapping):
-        content = dict(source) if "scenarios" in source else {"scenarios": dict(source)}
-        content.pop("format", None)
+        whole = source if "scenarios" in source else {"scenarios": dict(source)}
+        content = {key: value for key, value in whole.items() if key != "format"}
         place, folder = "The scenarios", Path()
     else:
         content, place = load_toml(source, "scenario"), f"Scenario file {os.fspath(source)}"

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from sirbayes.errors import FitError, ModelError
 from sirbayes.forecasting._by_group import GroupChanges
 from sirbayes.forecasting._future import Future, Projection
 from sirbayes.forecasting._scenario_file import Change, Scenario
+from sirbayes.forecasting._summary_keys import AppliedChange
 
 # Per day. Holding Rt above 1 takes an ever larger beta as susceptibles run out.
 _LARGEST_BETA = 30.0
@@ -138,18 +138,24 @@ class Plan:
         ]
         return list(dict.fromkeys(outside))
 
-    def summary(self) -> dict[str, Any]:
-        """Return the scenario as it was applied, for `summary.json`."""
-        effects = {"scale_beta", "set_rt", "covariates", "ramp_days"}
-        return {
-            "description": self.scenario.description,
-            "changes": [
-                {"start": s.start, **s.change.model_dump(include=effects)}
-                | s.change.model_dump(include={"contacts", "doses"}, exclude_none=True)
-                for s in self.steps
-            ],
-            "extrapolated": self.extrapolated,
-        }
+    def changes(self) -> list[AppliedChange]:
+        """Return the changes as they were applied, for `summary.json`."""
+        found = []
+        for step in self.steps:
+            change = step.change
+            applied = AppliedChange(
+                start=str(step.start),
+                scale_beta=change.scale_beta,
+                set_rt=change.set_rt,
+                covariates=change.covariates,
+                ramp_days=change.ramp_days,
+            )
+            if change.contacts is not None:
+                applied["contacts"] = change.contacts
+            if change.doses is not None:
+                applied["doses"] = change.doses
+            found.append(applied)
+        return found
 
     @property
     def assumptions(self) -> list[str]:

@@ -10,6 +10,9 @@ from ._scenario_file import BASELINE as BASELINE
 from ._scenario_file import Scenario as Scenario
 from ._scenario_file import ScenariosLike as ScenariosLike
 from ._scenario_file import load_scenarios as load_scenarios
+from ._summary_keys import AppliedChange as AppliedChange
+from ._summary_keys import OutlookSummary as OutlookSummary
+from ._summary_keys import ScenarioSummary as ScenarioSummary
 from ._targets import counted as counted
 from ._targets import signal_of as signal_of
 from ._targets import target_of as target_of

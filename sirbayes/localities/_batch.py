@@ -63,6 +63,7 @@ class Batch:
                 "Repeat the command to fit it again."
             )
         outcome = Outcome.from_parts(parts)
+        assert outcome.summary["status"] != "failed"  # a failure has no checkpoint
         self._checkpoints.place_file(self._keys[name], folder / outcome.summary["file"])
         return outcome
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from typing import Any, Final
+from typing import Final
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from sirbayes.localities import _loo
 from sirbayes.localities._comparison import Comparison
 from sirbayes.localities._comparison_cautions import cautions, differences
 from sirbayes.localities._entries import Entry, Source, gather
-from sirbayes.localities._profile import QUANTITIES, Profile, profile_of
+from sirbayes.localities._profile import QUANTITIES, Profile, Row, profile_of
 from sirbayes.localities._request import LARGE_RUN
 from sirbayes.localities._run import Run
 
@@ -79,7 +79,7 @@ def compare(
         for e in entries
     ]
 
-    rows = {entry.label: _row(entry, profiles.get(entry.label)) for entry in entries}
+    rows = {entry.label: _row(entry, profiles) for entry in entries}
     ranked = [name for name, row in rows.items() if row["status"] == "ok" and row["date"] == day]
     for label, rank in zip(ranked, _ranks([profiles[n].rt_draws for n in ranked]), strict=True):
         rows[label] |= rank
@@ -122,7 +122,7 @@ def _examine_all(
     date: np.datetime64,
     workers: Workers,
     progress: Callable[[int, int], None] | None,
-) -> tuple[dict[str, Profile], list[dict[str, Any]], dict[str, str]]:
+) -> tuple[dict[str, Profile], list[Row], dict[str, str]]:
     """Return the profiles, the LOO rows, and why any fit could not be read."""
     by_locality: dict[str, list[Entry]] = {}
     for entry in entries:
@@ -149,7 +149,7 @@ def _examine_all(
 
 def _examine(
     entries: Sequence[Entry], date: np.datetime64, n_draws: int
-) -> tuple[dict[str, Profile], list[dict[str, Any]]]:
+) -> tuple[dict[str, Profile], list[Row]]:
     """Read every fit of one locality."""
     fits = {entry.label: entry.load() for entry in entries}
     profiles = {label: profile_of(fit, label, date, n_draws) for label, fit in fits.items()}
@@ -157,17 +157,17 @@ def _examine(
     return profiles, _loo.loo_rows(converged) if len(converged) > 1 else []
 
 
-def _row(entry: Entry, profile: Profile | None) -> dict[str, Any]:
+def _row(entry: Entry, profiles: Mapping[str, Profile]) -> Row:
     summary = entry.summary
-    row = {"label": entry.label, "locality": entry.locality, "run": entry.run}
-    if profile is None or summary["status"] == "failed":
-        return {**row, **summary}
+    row: Row = {"label": entry.label, "locality": entry.locality, "run": entry.run}
+    if summary["status"] == "failed":
+        return row | {"status": "failed", "reason": summary["reason"]}
     people = summary["population"]
     return {
         **row,
         **{key: summary[key] for key in ("status", "start", "end", "provisional_from")},
         **{key: summary["diagnostics"][key] for key in _CHECKS},
-        **profile.row,
+        **profiles[entry.label].row,
         "population": people and round(people),
         "predictive_coverage_90": min(c["90"] for c in summary["predictive_coverage"].values()),
         "warnings": " ".join(dict.fromkeys(warning["kind"] for warning in summary["warnings"])),

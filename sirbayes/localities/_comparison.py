@@ -4,7 +4,6 @@ import os
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ import pandas as pd
 from sirbayes._text import did_you_mean
 from sirbayes.errors import DataError
 from sirbayes.localities._profile import BAND, Profile
-from sirbayes.storage.internal import output_folder, write_csv, write_json
+from sirbayes.storage.internal import JsonTable, output_folder, write_csv, write_json
 
 FORMAT = 1
 MOST_PAIRED = 100
@@ -40,7 +39,7 @@ class Comparison:
     date: pd.Timestamp
     table: pd.DataFrame
     loo: pd.DataFrame
-    differences: dict[str, dict[str, Any]]
+    differences: dict[str, JsonTable]
     _cautions: list[dict[str, str]]
     _profiles: dict[str, Profile]
     _ranked: list[str]  # converged and covering the date, in the order of the table

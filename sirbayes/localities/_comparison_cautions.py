@@ -1,16 +1,16 @@
 """Reasons to doubt a comparison, each with a `kind` for programs and a `text` for people."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 import pandas as pd
 
 from sirbayes.localities._entries import Entry
+from sirbayes.storage.internal import Json, JsonTable
 
 _NAMED = 5
 
 
-def differences(entries: Sequence[Entry]) -> dict[str, dict[str, Any]]:
+def differences(entries: Sequence[Entry]) -> dict[str, JsonTable]:
     """Return each assumption on which the runs differ, with its value in every run."""
     by_run = {entry.run: entry.assumptions for entry in entries}
     keys = dict.fromkeys(key for assumed in by_run.values() for key in assumed)
@@ -101,7 +101,7 @@ def _of_models(table: pd.DataFrame, loo: pd.DataFrame) -> Iterator[tuple[str, st
         yield "loo-laplace", text
 
 
-def _value(value: Any) -> str:
+def _value(value: Json) -> str:
     return "none" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
 
 

@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from sirbayes._text import did_you_mean
 from sirbayes.errors import DataError
 from sirbayes.fits.internal import Summary
 from sirbayes.localities._run import Run, open_run
 from sirbayes.localities._summary_keys import Failed
+from sirbayes.storage.internal import Json, JsonTable
 
 if TYPE_CHECKING:
     from sirbayes.fits import Fit
@@ -25,7 +26,7 @@ class Entry:
     locality: str
     run: str  # the name of its source
     summary: Summary | Failed  # as in summary.json
-    assumptions: dict[str, Any]  # by dotted key
+    assumptions: JsonTable  # by dotted key
     source: "Fit | Run"
 
     @property
@@ -54,8 +55,8 @@ def gather(
     ]
 
 
-def _named(sources: Sequence[Any]) -> list[tuple[str, "Fit | Run"]]:
-    given: list[tuple[Any, Any]] = []
+def _named(sources: Sequence[Source | Mapping[str, Source]]) -> list[tuple[str, "Fit | Run"]]:
+    given: list[tuple[str | None, Source]] = []
     for source in sources:
         if isinstance(source, Mapping):
             given += source.items()
@@ -77,7 +78,7 @@ def _named(sources: Sequence[Any]) -> list[tuple[str, "Fit | Run"]]:
     return [(name, source) for name, (source, _) in zip(names, opened, strict=True)]
 
 
-def _open(source: Any) -> "tuple[Fit | Run, Path | None]":
+def _open(source: Source) -> "tuple[Fit | Run, Path | None]":
     if isinstance(source, str | os.PathLike) and not Path(source).is_file():
         source = open_run(source)
     if isinstance(source, Run):
@@ -107,9 +108,9 @@ def _entries(name: str, source: "Fit | Run") -> Iterator[Entry]:
 
 
 def _assumptions(
-    spec: dict[str, Any], method: str, pool: str | None, covariates: list[str]
-) -> dict[str, Any]:
-    def flat(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    spec: JsonTable, method: str, pool: str | None, covariates: list[str]
+) -> JsonTable:
+    def flat(table: JsonTable, prefix: str = "") -> Iterator[tuple[str, Json]]:
         for key, value in table.items():
             # A prior is one assumption, not several.
             if isinstance(value, dict) and (not prefix or key.endswith("delay")):
@@ -117,4 +118,4 @@ def _assumptions(
             elif key != "description":
                 yield f"{prefix}{key}", value
 
-    return {**dict(flat(spec)), "method": method, "pool": pool, "covariates": covariates or None}
+    return {**dict(flat(spec)), "method": method, "pool": pool, "covariates": [*covariates] or None}

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from sirbayes._workers import Failure, Progress, Workers
 from sirbayes.data import Series, read_all
@@ -105,12 +105,14 @@ def fit_many(
     return run
 
 
-def _by_name(data: Any) -> Mapping[str, Series]:
+def _by_name(
+    data: Mapping[str, Series] | Iterable[Series] | Series | str | os.PathLike[str],
+) -> Mapping[str, Series]:
     if isinstance(data, Mapping):
         return data
     listed = [data] if isinstance(data, Series) else data
     if isinstance(listed, str | os.PathLike) or hasattr(listed, "columns"):
-        return read_all(data)
+        return read_all(listed)
     places: dict[str, Series] = {}
     for series in listed:
         if not isinstance(series, Series):

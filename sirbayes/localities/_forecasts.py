@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TextIO, TypedDict
 
 import pandas as pd
 
@@ -14,6 +14,7 @@ from sirbayes.errors import DataError
 from sirbayes.forecasting import Outlook
 from sirbayes.forecasting.internal import Period, Scenario, past_weeks
 from sirbayes.localities._run import Run, open_run
+from sirbayes.localities._summary_keys import Failed, Forecasted, ForecastSummary
 from sirbayes.storage.internal import csv_text, write_json
 
 if TYPE_CHECKING:
@@ -35,6 +36,10 @@ _THRESHOLD_COLUMNS = (
 type Threshold = tuple[str, float, Period]  # the arguments of `Outlook.exceedance`
 
 
+class _Groups(TypedDict, total=False):
+    groups: list[str]
+
+
 @dataclass(frozen=True)
 class Question:
     """What is asked of every fit."""
@@ -48,7 +53,7 @@ class Question:
 class Answer:
     """One locality's entry in `summary.json`, its rows of each table, and its latest weeks."""
 
-    summary: dict[str, Any]
+    summary: Forecasted
     tables: dict[str, pd.DataFrame]
     reported: dict[str, pd.Series]
 
@@ -91,12 +96,12 @@ def write_forecasts(
     workers: Workers,
     progress: Callable[[int, int], None],
     keep: Collection[str],
-) -> tuple[dict[str, Any], dict[str, Answer]]:
+) -> tuple[ForecastSummary, dict[str, Answer]]:
     """Write the tables and `summary.json`. Return the summary, and the answers named in `keep`."""
-    entries: dict[str, dict[str, Any]] = {}
+    entries: dict[str, Forecasted | Failed] = {}
     kept = {}
     with ExitStack() as stack:
-        files: dict[str, Any] = {}
+        files: dict[str, TextIO] = {}
         answers = stack.enter_context(closing(_answers(fits, question, workers)))
         for name, answer in answers:
             if isinstance(answer, Failure):
@@ -114,10 +119,11 @@ def write_forecasts(
     entries |= {name: {"status": "failed", "reason": why} for name, why in fits.failed.items()}
     if not files:
         name, entry = next(iter(entries.items()))
+        assert entry["status"] == "failed"
         raise DataError(
             f"No locality could be forecast. {name}: " * (len(entries) > 1) + entry["reason"]
         )
-    summary = {
+    summary: ForecastSummary = {
         "format": FORMAT,
         "versions": {"sirbayes": version("sirbayes")},
         "horizon": question.days,
@@ -166,11 +172,18 @@ def _answer(task: "tuple[Run | Fit, Question]") -> Answer:
         tables["forecast_by_group.csv"] = outlook.bands_by_group()
         tables["averted_by_group.csv"] = outlook.averted_by_group()
     fitted = fit.summary()
-    about_fit = {
-        key: fitted[key] for key in ("status", "warnings", "series", "signal_kinds", "timing")
+    groups: _Groups = {"groups": outlook.groups} if outlook.groups else {}
+    summary: Forecasted = {
+        "status": fitted["status"],
+        "warnings": fitted["warnings"],
+        "series": fitted["series"],
+        "signal_kinds": fitted["signal_kinds"],
+        "timing": fitted["timing"],
+        **groups,
+        "seed": fit.seed,
+        **outlook.summary(),
+        "spec": fit.spec,
     }
-    about_fit |= {"groups": outlook.groups} if outlook.groups else {}
-    summary = about_fit | {"seed": fit.seed, **outlook.summary(), "spec": fit.spec}
     reported = {}
     for name in outlook._totals:
         dates, totals = past_weeks(fit.data.counts[name], outlook._reference)

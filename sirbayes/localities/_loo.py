@@ -2,13 +2,16 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sirbayes.localities._profile import Row
 from sirbayes.storage.internal import fingerprint
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from sirbayes.fits import Fit
 
 COLUMNS = (
@@ -17,7 +20,7 @@ COLUMNS = (
 )
 
 
-def loo_rows(fits: Mapping[str, "Fit"]) -> list[dict[str, Any]]:
+def loo_rows(fits: Mapping[str, "Fit"]) -> list[Row]:
     """Score each model, the best first, on the series that all of them fitted identically.
 
     Returns nothing if there is no such series: scores of different reports cannot be compared.
@@ -50,7 +53,7 @@ def loo_rows(fits: Mapping[str, "Fit"]) -> list[dict[str, Any]]:
     ]
 
 
-def _trace(fit: "Fit", streams: list[str]) -> Any:
+def _trace(fit: "Fit", streams: list[str]) -> "xr.DataTree":
     import xarray as xr
 
     posterior = fit._posterior

@@ -2,12 +2,13 @@
 
 import json
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import pandas as pd
 
 from sirbayes._text import file_stem
 from sirbayes.localities._request import Request
+from sirbayes.localities._summary_keys import Failed, Fitted, Week
 from sirbayes.localities._tables import stored_lines
 from sirbayes.storage.internal import csv_text, json_ready
 
@@ -20,7 +21,7 @@ _DIGITS = {"single": 7, "several": 5, "large": 4}  # all well beyond the Monte C
 
 @dataclass(frozen=True)
 class Outcome:
-    summary: dict[str, Any]
+    summary: Fitted | Failed
     rows: dict[str, bytes] = field(default_factory=dict)  # by table, with no header
     fit_file: bytes = b""  # empty if a checkpoint holds it
 
@@ -41,10 +42,12 @@ def fit_file_name(locality: str) -> str:
     return f"fits/{file_stem(locality)}.nc"
 
 
-def weekly_forecast(outlook: "Outlook") -> dict[str, object]:
+def weekly_forecast(outlook: "Outlook") -> dict[str, list[Week]]:
     """Daily quantiles do not add up to a week's, and the report speaks of weeks."""
     return {
-        str(name): json_ready(weeks[["date", "q05", "q50", "q95"]].to_dict("records"))
+        str(name): cast(
+            list[Week], json_ready(weeks[["date", "q05", "q50", "q95"]].to_dict("records"))
+        )
         for name, weeks in outlook.bands("weekly").groupby("variable")
     }
 
@@ -72,6 +75,9 @@ def outcome_of(fit: "Fit", request: Request) -> Outcome:
         digits = 12 if name == "observed.csv" else _DIGITS[request.size]
         text = csv_text(table.reindex(columns=request.tables[name]), header=False, digits=digits)
         rows[name] = stored_lines(text, request.compress)
-    summary = fit.summary() | {"file": fit_file_name(fit.locality)}
-    summary["weekly_forecast"] = weekly_forecast(outlook)
+    summary: Fitted = {
+        **fit.summary(),
+        "file": fit_file_name(fit.locality),
+        "weekly_forecast": weekly_forecast(outlook),
+    }
     return Outcome(summary, rows, bytes(fit_bytes(fit._posterior, request.size != "single")))

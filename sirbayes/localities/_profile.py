@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from sirbayes.inference.internal import LEVELS, quantiles
 if TYPE_CHECKING:
     from sirbayes.fits import Fit
 
+type Row = dict[str, str | float | np.datetime64 | None]  # of a table, by column
+
 QUANTITIES = ("rt", "beta", "fatality", "attack_rate", "incidence_per_100k")
 BAND = ("q05", "q25", "q50", "q75", "q95")
 
@@ -20,7 +22,7 @@ _ENDS = ("q50", "q05", "q95")
 
 @dataclass(frozen=True)
 class Profile:
-    row: dict[str, Any]  # its part of the comparison table
+    row: Row  # its part of the comparison table
     rt_draws: np.ndarray  # on the row's date, shape (draw,)
     dates: np.ndarray
     rt_band: np.ndarray  # shape (date, level of BAND)
@@ -40,7 +42,7 @@ def profile_of(fit: "Fit", label: str, date: np.datetime64, n_draws: int) -> Pro
         found["incidence_per_100k"] = 1e5 * infections[:, day] / population
         found["peak_incidence_per_100k"] = 1e5 * infections.max(axis=1) / population
 
-    row: dict[str, Any] = {"date": dates[day]}
+    row: Row = {"date": dates[day]}
     levels = [LEVELS[end] for end in _ENDS]
     for name, draws in found.items():
         values = quantiles(draws[:, None], levels)[0]

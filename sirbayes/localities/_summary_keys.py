@@ -1,8 +1,11 @@
-"""The keys of a run's `summary.json`. `_summary_schema` checks a file that has been edited."""
+"""The keys of the `summary.json` of a run, and of forecasts from one. Dates are ISO text."""
 
 from typing import Literal, NotRequired, TypedDict
 
-from sirbayes.fits.internal import OptionsSummary, Summary
+from sirbayes.data.internal import SignalKind
+from sirbayes.fits.internal import Caution, OptionsSummary, Status, Summary
+from sirbayes.forecasting.internal import OutlookSummary
+from sirbayes.storage.internal import JsonTable
 
 type Pool = Literal["joint", "two-stage"]
 
@@ -38,3 +41,23 @@ class RunSummary(RunSettings):
     localities: dict[str, Fitted | Failed]
     bytes: dict[str, int]  # by table
     crc32: NotRequired[str]
+
+
+class Forecasted(OutlookSummary):
+    """A locality's entry in the summary of `sirbayes forecast`."""
+
+    status: Status
+    warnings: list[Caution]
+    series: list[str]
+    signal_kinds: dict[str, SignalKind]
+    timing: str
+    groups: NotRequired[list[str]]
+    seed: int
+    spec: JsonTable
+
+
+class ForecastSummary(TypedDict):
+    format: int
+    versions: dict[str, str]
+    horizon: int
+    localities: dict[str, Forecasted | Failed]

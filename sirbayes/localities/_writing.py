@@ -2,10 +2,9 @@
 
 import json
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 from sirbayes.localities._outcome import Outcome, fit_file_name
 from sirbayes.localities._request import Request
@@ -42,9 +41,9 @@ def write_outcomes(folder: Path, request: Request, outcomes: Iterable[tuple[str,
         separator = "\n"
         for locality, outcome in outcomes:
             entry = outcome.summary
-            if outcome.fit_file:
+            if entry["status"] != "failed" and outcome.fit_file:
                 (folder / entry["file"]).write_bytes(outcome.fit_file)
-            if outcome.rows:
+            if entry["status"] != "failed":
                 # Where its rows are, so that one locality is read without scanning gigabytes.
                 spans = {n: [tables[n].tell(), tables[n].write(r)] for n, r in outcome.rows.items()}
                 checksums = {name: f"{zlib.crc32(rows):08x}" for name, rows in outcome.rows.items()}
@@ -57,5 +56,5 @@ def write_outcomes(folder: Path, request: Request, outcomes: Iterable[tuple[str,
         summary.write(checksum_key(checksum))
 
 
-def _json(content: Any, indent: int | None = None) -> str:
+def _json(content: str | Mapping[str, object], indent: int | None = None) -> str:
     return json.dumps(content, ensure_ascii=False, allow_nan=False, indent=indent)

@@ -4,12 +4,15 @@ from ._forecasts import FORECAST_FILES as FORECAST_FILES
 from ._forecasts import Answer as Answer
 from ._forecasts import Question as Question
 from ._forecasts import SavedFits as SavedFits
+from ._forecasts import Threshold as Threshold
 from ._forecasts import write_forecasts as write_forecasts
 from ._outcome import weekly_forecast as weekly_forecast
 from ._request import Request as Request
 from ._request import default_draws as default_draws
 from ._summary_keys import Failed as Failed
 from ._summary_keys import Fitted as Fitted
+from ._summary_keys import Forecasted as Forecasted
+from ._summary_keys import ForecastSummary as ForecastSummary
 from ._summary_keys import Pool as Pool
 from ._summary_keys import RunSummary as RunSummary
 from ._summary_keys import Week as Week

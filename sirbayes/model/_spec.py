@@ -45,6 +45,7 @@ def load_spec(
     """Return the model: a disease's timing, then `model` over it, then dotted-key `settings`."""
     place = "The model"
     own: dict[str, type[Section]] = {}
+    content: Mapping[str, object]
     if isinstance(model, Epidemic):
         if not settings and not disease:
             return model
@@ -217,7 +218,7 @@ def _preset(name: object) -> Table:
     return {**load_toml(files[key], "disease"), "disease": key}
 
 
-def _standard(layer: Table) -> Table:
+def _standard(layer: Mapping[str, object]) -> Table:
     """Put what has two spellings in one: `serial_interval`, and [signals.cases] for [cases]."""
     layer = dict(layer)
     if isinstance(dynamics := layer.get("dynamics"), dict) and "serial_interval" in dynamics:
@@ -299,7 +300,7 @@ def _nested(path: list[str], value: object) -> Table:
     return {path[0]: _nested(path[1:], value) if path[1:] else value}
 
 
-def _without_defaults(content: Table, defaults: Table) -> Table:
+def _without_defaults(content: Mapping[str, object], defaults: Table) -> Table:
     """A ready-made file spells out defaults, which must not undo a disease's timing."""
     kept: Table = {}
     for key, value in content.items():

@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TypedDict, Unpack
 from warnings import warn
 
 import numpy as np
@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from sirbayes._workers import Failure, Progress, Workers, map_tasks
 from sirbayes.data import Revisions, Series, read_all
-from sirbayes.data.internal import DateLike, Source, as_day
+from sirbayes.data.internal import DateLike, ReadAllKeywords, Source, as_day
 from sirbayes.errors import DataError, ModelError, SirbayesWarning
 from sirbayes.nowcasting._plan import Plan
 from sirbayes.nowcasting._task import Task, nowcast_rows
@@ -27,6 +27,29 @@ FILES = ("nowcast.csv", "past_nowcasts.csv", "summary.json", "report.html")
 _LONGEST_DELAY = 365
 _SECONDS_EACH = 0.3
 _ONLY_FOR_CHARTS = ["q05", "q95"]
+
+
+class Made(TypedDict):
+    locality: str
+    variable: str
+    as_of: str
+    max_delay: int
+
+
+class NotMade(TypedDict):
+    locality: str
+    variable: str | None  # None, like `as_of`, if the locality could not be read
+    as_of: str | None
+    reason: str
+
+
+class NowcastSummary(TypedDict):
+    command: str
+    versions: dict[str, str]
+    seed: int
+    nowcasts: list[Made]
+    failed: list[NotMade]
+    warnings: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +63,7 @@ class Nowcast:
         with the reason for each nowcast that could not be made; and `warnings`.
     """
 
-    summary: dict[str, Any]
+    summary: NowcastSummary
     _rows: pd.DataFrame = field(repr=False)
     _past: pd.DataFrame = field(repr=False)
 
@@ -84,7 +107,7 @@ def nowcast(
     scheduler: str | None = None,
     time_limit: float = Workers.time_limit,
     progress: Progress | None = None,
-    **reading: Any,
+    **reading: Unpack[ReadAllKeywords],
 ) -> Nowcast:
     """Learn the reporting delay, and estimate what the latest counts will become.
 
@@ -146,7 +169,7 @@ def _check_options(max_delay: int | None, past_weeks: int, seed: int) -> None:
 
 
 def _localities(
-    source: Source | Sequence[Source] | Series | Mapping[str, Series], reading: dict[str, Any]
+    source: Source | Sequence[Source] | Series | Mapping[str, Series], reading: ReadAllKeywords
 ) -> Mapping[str, Series]:
     if not isinstance(source, Series | Mapping):
         return read_all(source, **reading)
@@ -157,10 +180,10 @@ def _localities(
 
 def _revisions(
     localities: Mapping[str, Series],
-) -> tuple[dict[str, dict[str, Revisions]], list[dict[str, Any]]]:
+) -> tuple[dict[str, dict[str, Revisions]], list[NotMade]]:
     """Return the revisions by signal and place, and the places that have none."""
     signals: dict[str, dict[str, Revisions]] = defaultdict(dict)
-    failed = []
+    failed: list[NotMade] = []
     for name in localities:
         try:
             if not (revisions := localities[name].revisions):
@@ -203,19 +226,31 @@ def _result(
     plans: list[Plan],
     past: Mapping[Task, float],
     outcomes: Mapping[Task, pd.DataFrame | Failure],
-    unread: list[dict[str, Any]],
+    unread: list[NotMade],
     seed: int,
 ) -> Nowcast:
-    made, failed, tables = [], [], []
+    made: list[Made] = []
+    failed: list[NotMade] = []
+    tables = []
     for plan in plans:
-        shared, reasons = {"variable": plan.signal, "as_of": str(plan.as_of)}, dict(plan.failed)
+        signal, as_of, reasons = plan.signal, str(plan.as_of), dict(plan.failed)
         for task in plan.tasks:
             if isinstance(outcome := outcomes[task], Failure):
                 reasons[task.locality] = outcome.reason
             else:
-                made.append({"locality": task.locality, **shared, "max_delay": task.max_delay})
+                made.append(
+                    Made(
+                        locality=task.locality,
+                        variable=signal,
+                        as_of=as_of,
+                        max_delay=task.max_delay,
+                    )
+                )
                 tables.append(outcome)
-        failed += [{"locality": name, **shared, "reason": why} for name, why in reasons.items()]
+        failed += [
+            NotMade(locality=name, variable=signal, as_of=as_of, reason=why)
+            for name, why in reasons.items()
+        ]
     if not tables:
         raise DataError(failed[0]["reason"])
     checked = [
@@ -223,7 +258,7 @@ def _result(
         for task, eventual in past.items()
         if not isinstance(outcome := outcomes[task], Failure)
     ]
-    summary = {
+    summary: NowcastSummary = {
         "command": "nowcast",
         "versions": {"sirbayes": version("sirbayes")},
         "seed": seed,

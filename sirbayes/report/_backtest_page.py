@@ -1,6 +1,7 @@
 """The page of a backtest."""
 
 import base64
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -68,7 +69,7 @@ def write_backtest_report(result: Backtest, folder: Path, lang: str) -> None:
 
 
 def _answer(t: Language, result: Backtest) -> Markup:
-    ours = [row for row in result.summary["skill"] if row["model"] == OURS]
+    ours: list[Any] = [row for row in result.summary["skill"] if row["model"] == OURS]
     keys = ("relative_wis", "relative_log_wis")
     ratios = [row[key] for row in ours for key in keys if row[key] is not None]
     # The tones of growth and decline carry arrows, which would mean something else here.
@@ -170,7 +171,7 @@ def _track_record(t: Language, result: Backtest) -> Markup:
     return section(t("Forecasts against what followed"), tag("p", lead), shown)
 
 
-def _problems(t: Language, summary: dict[str, Any]) -> Markup:
+def _problems(t: Language, summary: Mapping[str, Any]) -> Markup:
     rows: list[list[Cell | str]] = [
         [
             e["locality"],
@@ -189,7 +190,7 @@ def _problems(t: Language, summary: dict[str, Any]) -> Markup:
     return section(t("Origins with problems"), listing)
 
 
-def _method(t: Language, summary: dict[str, Any]) -> Markup:
+def _method(t: Language, summary: Mapping[str, Any]) -> Markup:
     targets = summary["targets"]
     if summary["vintages"]:
         seen = t("Each forecast saw only the data as published at the time.")

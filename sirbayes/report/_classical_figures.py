@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from itertools import cycle
 from math import ceil
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -114,7 +115,8 @@ def plot_classical(result: ClassicalResult, variable: str, ax: Axes | None = Non
         ax.set_ylabel(_RATE_LABELS.get(variable, variable))
         _limit_height(ax, [values])
     if variable in ("rt", "r0", "kappa"):
-        threshold_line(ax, result.parameters["critical_kappa"] if variable == "kappa" else 1)
+        parameters: dict[str, Any] = result.parameters
+        threshold_line(ax, parameters["critical_kappa"] if variable == "kappa" else 1)
     date_axis(ax)
     legend(ax)
     return ax

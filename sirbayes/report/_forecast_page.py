@@ -29,7 +29,7 @@ _MOST_FIGURES = 6
 _TESTED_DAYS = 28
 _EVERY_DIGIT = 15  # rounding a running total could take it below what is already reported
 
-type Summary = dict[str, Any]
+type Summary = Any
 
 
 def figure_files(localities: Collection[str]) -> dict[str, str]:

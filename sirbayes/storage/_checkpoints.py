@@ -13,7 +13,6 @@ from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,7 +27,7 @@ FOLDER = ".checkpoints"
 _OWN_NAME = re.compile(r"\.?[0-9a-f]{32}\.(zip|file)|\.[0-9a-f]{32}")  # dotted if half-written
 
 
-def fingerprint(*inputs: Any) -> str:
+def fingerprint(*inputs: object) -> str:
     """Return a digest of the code and of everything that a result depends on.
 
     Inputs may be series, specs, arrays, tables and plain values, or any nesting of those.
@@ -43,7 +42,7 @@ def _own_version() -> bytes:
     return " ".join([code_version(), *map(version, ("numpy", "scipy", "numba"))]).encode()
 
 
-def _feed(digest: Any, value: Any) -> None:
+def _feed(digest: "hashlib._Hash", value: object) -> None:
     if isinstance(value, pd.DataFrame):
         value = [(name, column.to_numpy()) for name, column in value.items()]
     elif isinstance(value, BaseModel):

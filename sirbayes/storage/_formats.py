@@ -5,9 +5,10 @@ import re
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 from sirbayes._text import spreadsheet_text
+from sirbayes.storage._json_files import Json
 from sirbayes.storage._output import write_text
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ def csv_header(columns: Iterable[object]) -> str:
     return ",".join(_text_cell(str(name)) for name in columns) + "\n"
 
 
-def _cells(column: "pd.Series", number_style: str) -> tuple[str, list[Any]]:
+def _cells(column: "pd.Series", number_style: str) -> tuple[str, list[float] | list[str]]:
     """Return a column's values, and the %-format that writes one."""
     import numpy as np
 
@@ -47,7 +48,7 @@ def _cells(column: "pd.Series", number_style: str) -> tuple[str, list[Any]]:
     return "%s", np.array([*texts, ""], dtype=object)[codes].tolist()  # -1 is missing
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, str):
         return _text_cell(value)
     return value.isoformat()[:10] if hasattr(value, "isoformat") else _quote_if_needed(str(value))
@@ -65,7 +66,7 @@ def write_csv(table: "pd.DataFrame", path: Path, *, digits: int = 10) -> None:
     write_text(csv_text(table, digits=digits), path)
 
 
-def write_json(content: Any, path: Path) -> None:
+def write_json(content: object, path: Path) -> None:
     """Write strict JSON: dates become ISO text, and NaN or infinity becomes null."""
     write_text(json.dumps(json_ready(content), indent=1, ensure_ascii=False) + "\n", path)
 
@@ -80,7 +81,7 @@ def is_as_written(content: bytes) -> bool:
     return content.endswith(checksum_key(zlib.crc32(content[: -len(checksum_key(0))])))
 
 
-def json_ready(content: Any) -> Any:
+def json_ready(content: object) -> Json:
     """Return `content` as plain dictionaries, lists, finite numbers, text and None."""
     if isinstance(content, dict):
         return {str(key): json_ready(value) for key, value in content.items()}
@@ -92,4 +93,4 @@ def json_ready(content: Any) -> Any:
         return content if abs(content) < float("inf") else None
     if hasattr(content, "isoformat"):
         return content.isoformat()[:10]
-    return content
+    return cast(Json, content)

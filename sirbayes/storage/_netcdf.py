@@ -13,7 +13,7 @@ import os
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import h5py
 import numpy as np
@@ -27,6 +27,7 @@ _COMPRESSED_BYTES = range(512, 2**16)  # beyond that the caller weighs time agai
 
 
 type Variable = tuple[tuple[str, ...], np.ndarray]  # the names of its axes, and its values
+type Storage = dict[str, str | int | tuple[int, ...]]  # options of `create_dataset`
 
 
 class Group(NamedTuple):
@@ -37,9 +38,9 @@ class Group(NamedTuple):
 
 
 def netcdf_bytes(
-    attributes: Mapping[str, Any],
+    attributes: Mapping[str, str | int],
     groups: Mapping[str, Group],
-    storage: Mapping[str, Mapping[str, Any]],
+    storage: Mapping[str, Storage],
 ) -> bytes:
     """`storage` has options of `h5py.Group.create_dataset` by path, as "/posterior/log_beta"."""
     buffer = io.BytesIO()
@@ -72,9 +73,7 @@ def seal_is_broken(content: bytes) -> bool:
     return (seal.startswith(_SEAL) or has_room) and seal != _seal(body)
 
 
-def _write_variables(
-    into: h5py.Group, group: Group, storage: Mapping[str, Mapping[str, Any]]
-) -> None:
+def _write_variables(into: h5py.Group, group: Group, storage: Mapping[str, Storage]) -> None:
     written, variables = {}, group.data | group.coords
     labels = {name: dims for name, (dims, _) in group.coords.items() if dims != (name,)}
     for name, (dims, values) in variables.items():
@@ -94,7 +93,7 @@ def _write_variables(
                 h5py.h5ds.attach_scale(written[name].id, written[dim].id, axis)
 
 
-def _usual_storage(values: np.ndarray) -> dict[str, object]:
+def _usual_storage(values: np.ndarray) -> Storage:
     if values.dtype == object or values.nbytes not in _COMPRESSED_BYTES:
         return {}
     return {"compression": "gzip", "compression_opts": 1, "shuffle": True, "chunks": values.shape}

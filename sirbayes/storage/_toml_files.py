@@ -1,13 +1,14 @@
 """Reading the TOML files that users write, with errors that name the line or the key."""
 
+import datetime as dt
 import itertools
 import os
 import re
 import reprlib
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import get_args
 
 from pydantic import BaseModel, ValidationError
 
@@ -15,6 +16,9 @@ from sirbayes._bundled_files import bundled_folder
 from sirbayes._text import did_you_mean
 from sirbayes.errors import ModelError
 from sirbayes.storage._json_files import MAX_NESTING, nests_beyond
+
+type Toml = TomlTable | list[Toml] | str | float | bool | dt.date | dt.time
+type TomlTable = dict[str, Toml]
 
 FORMAT = 1
 MAX_TOML_BYTES = 2**20
@@ -41,7 +45,7 @@ def bundled_toml_files() -> dict[str, Path]:
     return {path.stem: path for path in sorted(bundled_folder("models").glob("*.toml"))}
 
 
-def load_toml(name_or_path: str | os.PathLike[str], what: str) -> dict[str, Any]:
+def load_toml(name_or_path: str | os.PathLike[str], what: str) -> TomlTable:
     """Return the content, less `format`, of a ready-made file (by name) or a user's (by path).
 
     `what` names the kind of file in errors, such as "model" or "simulation".
@@ -79,7 +83,7 @@ def load_toml(name_or_path: str | os.PathLike[str], what: str) -> dict[str, Any]
     return content
 
 
-def parse_toml(text: str, place: str) -> dict[str, Any]:
+def parse_toml(text: str, place: str) -> TomlTable:
     """`tomllib.loads`, but with a ModelError about `place` for what would overwhelm that."""
     bare = _TEXT_OR_COMMENT.sub("s", text)
     steps = (1 if bracket in "[{" else -1 for bracket in re.findall(r"[][{}]", bare))
@@ -100,7 +104,7 @@ def parse_toml(text: str, place: str) -> dict[str, Any]:
     return content
 
 
-def kind_of(content: dict[str, Any]) -> str | None:
+def kind_of(content: Mapping[str, object]) -> str | None:
     """Say whether a file is a "model", a "simulation" or a forecast's "scenario", if it shows.
 
     The last two both have [scenarios.<name>] tables, so the keys inside decide.
@@ -166,7 +170,7 @@ def explain_invalid(
     return ModelError(f"{place}: " + "\n  ".join(deepest[:_MOST_PROBLEMS]))
 
 
-def _follow(schema: Any, location: tuple[int | str, ...]) -> tuple[str, Any]:
+def _follow(schema: object, location: tuple[int | str, ...]) -> tuple[str, object]:
     """Return the dotted key of an error, and the type that holds its last part."""
     key, owner = "", schema
     for position, part in enumerate(location):
@@ -185,11 +189,11 @@ def _follow(schema: Any, location: tuple[int | str, ...]) -> tuple[str, Any]:
     return key.lstrip("."), owner
 
 
-def _is_mapping(annotation: Any) -> bool:
+def _is_mapping(annotation: object) -> bool:
     return getattr(annotation, "__origin__", None) is dict
 
 
-def _is_union_label(part: str, annotation: Any) -> bool:
+def _is_union_label(part: str, annotation: object) -> bool:
     """Pydantic puts the name of the union member that it tried into an error's location."""
     if _is_mapping(annotation) or not get_args(annotation):
         return False
@@ -201,7 +205,7 @@ def _is_union_label(part: str, annotation: Any) -> bool:
     )
 
 
-def _models(annotation: Any) -> Iterator[type[BaseModel]]:
+def _models(annotation: object) -> Iterator[type[BaseModel]]:
     annotation = getattr(annotation, "__value__", annotation)  # a `type` alias
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
@@ -209,7 +213,7 @@ def _models(annotation: Any) -> Iterator[type[BaseModel]]:
         yield from _models(argument)
 
 
-def _fields(annotation: Any) -> dict[str, Any]:
+def _fields(annotation: object) -> dict[str, object]:
     return {
         field.alias or name: field.annotation
         for model in _models(annotation)

@@ -11,16 +11,29 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict, cast
 
 from sirbayes._text import file_stem
 from sirbayes.storage._formats import is_as_written
-from sirbayes.storage._json_files import json_bytes
+from sirbayes.storage._json_files import JsonTable, json_bytes
 from sirbayes.storage._manifest import Digests, Manifest
 
 _BANDS = "locality,date,variable,mean,q025,q05,q25,q50,q75,q95,q975"
 _HUB = "reference_date,target,horizon,target_end_date,location,output_type,output_type_id,value"
 _CLASSICAL = "locality,date,method,variable,value"
+
+
+class _Entry(TypedDict, total=False):
+    file: str
+    bytes: dict[str, list[int]]
+    crc32: dict[str, str]
+
+
+class _Run(TypedDict):
+    """What is read of a run's summary, which may have been edited."""
+
+    localities: dict[str, _Entry]
+    bytes: dict[str, int]
 
 
 class _Layout(NamedTuple):
@@ -103,7 +116,7 @@ def recognise(folder: Path, digests: Digests) -> Manifest:
         tables = [n for n, head in layout.tables.items() if _begins(folder / n, head.encode())]
         if tables and summary.keys() >= set(layout.keys.split()):
             names = [*_drawn(folder, layout, summary)]
-            names += _of_run(folder, tables, summary) if command == "fit" else tables
+            names += _of_run(folder, tables, cast(_Run, summary)) if command == "fit" else tables
             if "crc32" not in summary or is_as_written(content):
                 names.append("summary.json")
             found = {name: digests.of(folder, name) for name in names}
@@ -118,7 +131,7 @@ def _begins(file: Path, opening: bytes) -> bool:
         return opened.read(len(opening)) == opening
 
 
-def _of_run(folder: Path, tables: list[str], summary: dict[str, Any]) -> list[str]:
+def _of_run(folder: Path, tables: list[str], summary: _Run) -> list[str]:
     """The tables and fit files that agree with the sizes and checksums in a run's summary."""
     from sirbayes.storage._netcdf import sealed_checksum
 
@@ -144,7 +157,7 @@ def _of_run(folder: Path, tables: list[str], summary: dict[str, Any]) -> list[st
     return names
 
 
-def _drawn(folder: Path, layout: _Layout, summary: dict[str, Any]) -> Iterator[str]:
+def _drawn(folder: Path, layout: _Layout, summary: JsonTable) -> Iterator[str]:
     localities = summary.get("localities")
     stems = {None, *map(file_stem, localities if isinstance(localities, dict) else ())}
     for file in filter(Path.is_file, folder.glob("report*.html")):

@@ -18,12 +18,14 @@ from ._json_files import JsonTable as JsonTable
 from ._json_files import json_bytes as json_bytes
 from ._json_files import parse_json as parse_json
 from ._netcdf import Group as Group
+from ._netcdf import Storage as Storage
 from ._netcdf import Variable as Variable
 from ._netcdf import netcdf_bytes as netcdf_bytes
 from ._netcdf import seal_is_broken as seal_is_broken
 from ._netcdf import sealed_checksum as sealed_checksum
 from ._output import atomic_file as atomic_file
 from ._output import write_text as write_text
+from ._toml_files import TomlTable as TomlTable
 from ._toml_files import bundled_toml_files as bundled_toml_files
 from ._toml_files import explain_invalid as explain_invalid
 from ._toml_files import kind_of as kind_of

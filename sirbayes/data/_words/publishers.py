@@ -4,10 +4,10 @@ An entry only supplies options that the user left out. To teach the reader a pub
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from sirbayes.data._options import ReadingOptions
+from sirbayes.data._options import ReadingKeywords, ReadingOptions
 from sirbayes.data._words.headers import fold, meaning_of
 
 
@@ -17,7 +17,7 @@ class Publisher:
 
     name: str
     convention: str  # the options in words, for the user
-    options: Mapping[str, object]
+    options: ReadingKeywords
     headers: tuple[str, ...] = ()
     titles: tuple[str, ...] = ()  # regular expressions
 
@@ -41,8 +41,8 @@ class Publisher:
         )
 
 
-_NEW = {"counts": "daily"}
-_MMWR = _NEW | {"weeks": "epi"}
+_NEW: ReadingKeywords = {"counts": "daily"}
+_MMWR: ReadingKeywords = _NEW | {"weeks": "epi"}
 
 PUBLISHERS = (
     Publisher(
