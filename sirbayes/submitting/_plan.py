@@ -19,7 +19,10 @@ LOCATION = "location"
 _END_COLUMNS = ("target_end_date", "target_date")
 _DATE_COLUMNS = ("reference_date", "origin_date", "forecast_date")
 _SIGNAL_WORDS = {"admissions": "hosp|admi", "deaths": "death|mortal", "cases": "case"}
-_NOT_A_COUNT = r"\b(rate|prop|proportion|percent|percentage|perc|pct|per|change|cum|cumulative)\b"
+_NOT_A_COUNT = (
+    r"\b(rate|ratio|prop|proportion|fraction|share|percent|percentage|perc|pct|per|change|cum"
+    r"|cumulative)s?\b|%|100[ ,]?(k|000)\b"
+)
 _LONGEST_WAIT = 14 * DAY  # from the data's end to the date of a round that is chosen unasked
 _YEAR = 52 * WEEK
 
@@ -32,6 +35,7 @@ class Question:
     """
 
     task: ModelTask
+    target: str
     ids: dict[str, str]
     signal: str
     weeks: np.ndarray  # of their last days
@@ -175,7 +179,13 @@ class Questions:
                         f"Horizon {horizon} would end on {ends[horizon]}, which is no {column} of "
                         "the hub. Give the last day of its horizon 0 with --horizon-zero DATE."
                     )
-            yield Question(task, self._ids(task, target, ids), signal, np.array([ends[horizon]]))
+            yield Question(
+                task,
+                target.target_id,
+                self._ids(task, target, ids),
+                signal,
+                np.array([ends[horizon]]),
+            )
 
     def _peak(self, task: ModelTask, target: Target, signal: str) -> Iterator[Question]:
         """The season is the weeks that the hub offers for the peak."""
@@ -201,7 +211,9 @@ class Questions:
                 f"which is not the season of the round of {self._date}. Leave that --target out."
             )
         season = weeks - years_early * _YEAR
-        yield Question(task, self._ids(task, target, {}), signal, season, asks_when)
+        yield Question(
+            task, target.target_id, self._ids(task, target, {}), signal, season, asks_when
+        )
 
     def _ids(self, task: ModelTask, target: Target, known: dict[str, str]) -> dict[str, str]:
         ids = known | (target.target_keys or {})

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from sirbayes.data.internal import listed
+from sirbayes.errors import DataError
 from sirbayes.submitting._plan import LOCATION, Question
 from sirbayes.submitting._tasks import OutputType, Round
 from sirbayes.submitting._validation import NOT_APPLICABLE, VALUE_COLUMNS
@@ -21,6 +23,7 @@ def submission_table(
 ) -> pd.DataFrame:
     """`counts` has, by location code and signal, draws of shape (draw, week) for `weeks`."""
     rows = []
+    answered = set()
     samples_before: dict[tuple[str, str, int], int] = {}
     for question in questions:
         columns = np.searchsorted(weeks, question.weeks)
@@ -28,6 +31,7 @@ def submission_table(
             ids = question.ids | {LOCATION: code}
             task = [ids.get(name, NOT_APPLICABLE) for name in round_.task_columns]
             draws = signals[question.signal][:, columns]
+            given = set()
             for kind, rules in question.task.output_type.items():
                 if rules.output_type_id_params and not question.asks_when:
                     values = _samples(draws.max(axis=1), rules)
@@ -41,7 +45,26 @@ def submission_table(
                 else:
                     answers = _summaries(draws.max(axis=1), kind, rules)
                 rows += [(*task, kind, name, float(value)) for name, value in answers.items()]
+                if answers:
+                    given.add(kind)
+                    answered.add(question.target)
+            kinds = question.task.output_type.items()
+            if given and (owed := [k for k, rules in kinds if rules.required and k not in given]):
+                raise _unwritable(question, owed[0], "requires")
+    for question in questions:
+        if question.target not in answered:
+            raise _unwritable(question, next(iter(question.task.output_type), ""), "takes")
     return pd.DataFrame(rows, columns=[*round_.task_columns, *VALUE_COLUMNS])
+
+
+def _unwritable(question: Question, kind: str, verb: str) -> DataError:
+    ids = question.task.output_type.get(kind, OutputType()).output_type_id.allowed
+    form = f"a {kind} over {listed(ids)}" if ids else kind or "nothing"
+    return DataError(
+        f"For {question.target!r} the hub {verb} {form}, which `submit` cannot write. It writes "
+        "quantiles, samples, a mean, a median or a cdf over counts, and a pmf over the weeks of a "
+        "peak. Leave that --target out."
+    )
 
 
 def _samples(draws: np.ndarray, rules: OutputType) -> np.ndarray:

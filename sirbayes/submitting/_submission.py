@@ -130,8 +130,6 @@ class Submission:
     def _table(self, counts: Mapping[str, Mapping[str, np.ndarray]]) -> pd.DataFrame:
         by_code = {self._codes[name]: own for name, own in counts.items()}
         table = submission_table(self._round, self.questions, self._weeks, by_code)
-        if table.empty:
-            raise DataError("The hub takes these targets in no form that `submit` can write.")
         check_submission(table, self._round, self.round_id)
         return table
 

@@ -139,6 +139,19 @@ def changed(column, **choices):
     return {"round_": round_}
 
 
+def with_target(output_type, units="count"):
+    task = model_task("other case", output_type, True)
+    task["target_metadata"][0]["target_units"] = units
+    return {"round_": ROUND | {"model_tasks": [*ROUND["model_tasks"], task]}}
+
+
+def cdf(ids, is_required=True):
+    return {"cdf": {"output_type_id": {"required": ids}, "is_required": is_required}}
+
+
+OTHER = ["--target", "other case"]
+
+
 @pytest.mark.parametrize(
     ("flags", "setup", "message"),
     [
@@ -156,12 +169,27 @@ def changed(column, **choices):
         ([], {"codes": "P0,01\nP1,01\nAll,US\n"}, "gives '01' to"),
         ([], changed("location", required=["03"]), "requires location 03"),
         ([], changed("age", optional=["young", "old"]), "--task-id age=young"),
+        (OTHER, with_target(QUANTILES | cdf(["EW01"])), "requires a cdf over 'EW01'"),
+        (OTHER, with_target(cdf(SATURDAYS)), "takes a cdf over '2024-11-02'"),
+        *(
+            (OTHER, with_target(QUANTILES, units), "not a count")
+            for units in ("%", "rates", "proportion", "fraction", "cases/100k", "per100k")
+        ),
     ],
 )
 def test_what_the_hub_lacks_is_refused_before_any_fit(tmp_path, flags, setup, message):
     result = submit(tmp_path, *flags, **setup)
     assert result.exit_code == 2 and message in result.output
     assert not (tmp_path / "hub" / "model-output").exists()
+
+
+def test_an_optional_cdf_is_written_only_if_it_is_over_counts(tmp_path):
+    for ids, kinds in [(["EW01"], {"quantile"}), ([0, 1e9], {"quantile", "cdf"})]:
+        setup = with_target(QUANTILES | cdf(ids, is_required=False))
+        assert submit(tmp_path, *OTHER, "--locality", "P0", **setup).exit_code == 0
+        written = pd.read_csv(tmp_path / "hub" / FILE).query("target == 'other case'")
+        assert set(written["output_type"]) == kinds
+    assert list(written.query("output_type == 'cdf'")["value"]) == [0, 1] * 3
 
 
 @pytest.mark.parametrize(
