@@ -12,11 +12,10 @@ from sirbayes.cli._console import (
     say,
     tell,
 )
-from sirbayes.cli._data_options import DataArguments, data_options
+from sirbayes.cli._data_options import DataArguments
 from sirbayes.cli._flags import out_option
-from sirbayes.cli._model_options import ModelArguments, model_options
+from sirbayes.cli._model_options import ModelArguments, quick_fits_options
 from sirbayes.cli._run_text import conclude
-from sirbayes.cli._worker_options import worker_options
 
 if TYPE_CHECKING:
     from sirbayes._workers import Workers
@@ -47,9 +46,7 @@ _MOST_LISTED = 5
     help="Score against these counts, read with the same flags. By default, the latest in DATA.",
 )
 @language_option
-@model_options(method="laplace")
-@worker_options
-@data_options
+@quick_fits_options
 def command(
     data: DataArguments,
     model: ModelArguments,

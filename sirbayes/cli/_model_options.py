@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Literal
 import click
 
 from sirbayes._bundled_files import bundled_diseases
+from sirbayes.cli._data_options import data_options
 from sirbayes.cli._flags import Command
+from sirbayes.cli._worker_options import worker_options
 
 if TYPE_CHECKING:
     from sirbayes.fits.internal import FitOptions
@@ -115,3 +117,8 @@ def model_options(method: str = "nuts") -> Callable[[Command], Command]:
         return with_model
 
     return decorate
+
+
+def quick_fits_options(command: Command) -> Command:
+    """Add `model`, `workers` and `data` to a command that fits so often that it prefers Laplace."""
+    return model_options(method="laplace")(worker_options(data_options(command)))

@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING
 import click
 
 from sirbayes.cli._console import EXIT_UNRELIABLE, progress_bar, say, tell
-from sirbayes.cli._data_options import DataArguments, data_options
+from sirbayes.cli._data_options import DataArguments
 from sirbayes.cli._flags import out_option
-from sirbayes.cli._model_options import ModelArguments, model_options
-from sirbayes.cli._worker_options import worker_options
+from sirbayes.cli._model_options import ModelArguments, quick_fits_options
 
 if TYPE_CHECKING:
     from sirbayes._workers import Workers
@@ -46,9 +45,7 @@ if TYPE_CHECKING:
     multiple=True,
     help="The value of another of the hub's columns, such as an age group. Repeatable.",
 )
-@model_options(method="laplace")
-@worker_options
-@data_options
+@quick_fits_options
 def command(
     data: DataArguments,
     model: ModelArguments,
