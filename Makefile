@@ -37,7 +37,8 @@ docs: install
 
 # Add the code's new sentences to each catalogue, to be translated there.
 translations: install
-	$(BIN)/pybabel -q extract -k t -k self --no-location -o .venv/pages.pot sirbayes/report
+	$(BIN)/pybabel -q extract -F sirbayes/report/translations/babel.cfg -k t -k self \
+		--no-location -o .venv/pages.pot sirbayes/report
 	for code in es pt; do $(BIN)/pybabel -q update -l $$code -N --ignore-obsolete -w 100 \
 		-i .venv/pages.pot -o sirbayes/report/translations/$$code/pages.po; done
 

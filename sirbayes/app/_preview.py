@@ -110,7 +110,7 @@ def _describe(preview: Preview, found: Localities, upload: Upload, values: Value
         preview.place = "" if wants_all else _first_usable(found)
     preview.series = found[preview.place if preview.place in found else _first_usable(found)]
     charts = data_charts(language("en"), preview.series)
-    preview.charts = [chart_html(chart, interactive=False) for chart in charts]
+    preview.charts = [chart_html(chart) for chart in charts]
 
 
 def _first_usable(found: Localities) -> str:

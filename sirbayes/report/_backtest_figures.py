@@ -1,7 +1,6 @@
 """Figures of a backtest: skill by horizon and by locality, and forecasts beside what followed."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +22,7 @@ from sirbayes.report._palette import (
     PURPLE,
     SKY,
     VERMILION,
+    Look,
 )
 from sirbayes.report._signals import series_title
 from sirbayes.report._style import new_axes, styled
@@ -57,7 +57,7 @@ def skill_by_horizon(t: Language, skill: pd.DataFrame) -> Axes:
         name, ours = target_name(t, str(target)), rows[rows["model"] == OURS]
         for model, own in rows.groupby("model", sort=False):
             colour, dash = _LOOKS[str(model)]
-            look: dict[str, Any] = {
+            look: Look = {
                 "color": colour,
                 "linestyle": dash,
                 "marker": "o",

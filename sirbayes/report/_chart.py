@@ -1,20 +1,21 @@
-"""A chart over dates, described once and drawn by `_chart_html` or `_chart_axes`."""
+"""A chart over dates, described once and drawn by `_chart_svg` or `_chart_axes`."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sirbayes.report._language import Language
+from sirbayes.report._language import Date, Language
 from sirbayes.report._palette import BANDS, BLUE, INK
 
 _MONTH_STEPS = (1, 2, 3, 6, 12, 24, 60, 120, 600)
 
+type Column = np.ndarray | pd.Series | pd.Index
 
-def day_numbers(dates: Any) -> np.ndarray:
+
+def day_numbers(dates: Column | list[Date]) -> np.ndarray:
     """Days since 1970."""
     return np.asarray(dates).astype("datetime64[D]").astype(np.int64)
 
@@ -89,8 +90,8 @@ class Chart:
     def add_line(
         self,
         label: str,
-        dates: Any,
-        values: Any,
+        dates: Column,
+        values: Column,
         colour: str = INK,
         dash: str = "-",
         *,
@@ -104,11 +105,11 @@ class Chart:
     def add_marks(
         self,
         label: str,
-        dates: Any,
-        values: Any,
+        dates: Column,
+        values: Column,
         colour: str = INK,
         *,
-        lengths: Any = 1,
+        lengths: int | np.ndarray = 1,
         doubted: bool = False,
     ) -> None:
         """Add dots, or bars over the `lengths` days up to each date.
@@ -120,7 +121,7 @@ class Chart:
             lengths = np.broadcast_to(np.asarray(lengths, int), days.shape)
             self.marks.append(Marks(label, days, values, colour, lengths, doubted))
 
-    def add_period(self, label: str, first: Any, last: Any) -> None:
+    def add_period(self, label: str, first: Date, last: Date) -> None:
         """Hatch the days from `first` to `last`, if there are any."""
         start, stop = day_numbers([first, last]).tolist()
         if start <= stop:

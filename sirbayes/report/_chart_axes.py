@@ -1,9 +1,8 @@
 """A chart drawn on Matplotlib axes."""
 
-from typing import Any
-
 import matplotlib.dates as mdates
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -11,30 +10,28 @@ from matplotlib.ticker import FuncFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from sirbayes.report._chart import Chart, Marks
-from sirbayes.report._palette import BANDS
+from sirbayes.report._palette import BANDS, Look
 from sirbayes.report._style import axes_or_new, styled, threshold_line
-
-_PERIOD: dict[str, Any] = {"facecolor": "#F6F7F9", "hatch": "////", "edgecolor": "#C5CAD1", "lw": 0}
 
 
 @styled
 def draw_chart(chart: Chart, ax: Axes | None = None, place: str | None = None) -> Axes:
     """Draw on `ax`, or on a new figure. `place` is the title."""
     ax = axes_or_new(ax)
-    legend: dict[str, Any] = {}
+    legend: dict[str, Artist | tuple[Artist, Artist]] = {}
     for band in chart.bands:
         dates, fills = _dates(band.days), []
         for low, high, opacity in BANDS.values():
-            look: dict[str, Any] = {"color": band.colour, "alpha": opacity, "lw": 0}
-            ax.fill_between(dates, band.quantiles[low], band.quantiles[high], zorder=2, **look)
-            fills.append(Patch(**look))
+            edges = band.quantiles[low], band.quantiles[high]
+            ax.fill_between(dates, *edges, zorder=2, color=band.colour, alpha=opacity, lw=0)
+            fills.append(Patch(color=band.colour, alpha=opacity, linewidth=0))
         label = chart.t("{label} (50% and 90%)", label=band.label)
         legend[label] = fills[0]
         if band.median:
             (median,) = ax.plot(dates, band.quantiles["q50"], color=band.colour, label=band.label)
             legend[label] = (fills[0], median)
     for line in chart.lines:
-        look = {"lw": 0.9, "alpha": 0.8, "zorder": 1.8} if line.minor else {}
+        look: Look = {"linewidth": 0.9, "alpha": 0.8, "zorder": 1.8} if line.minor else {}
         (legend[line.label],) = ax.plot(
             _dates(line.days), line.values, line.dash, color=line.colour, label=line.label, **look
         )
@@ -43,8 +40,10 @@ def draw_chart(chart: Chart, ax: Axes | None = None, place: str | None = None) -
     for marks in chart.marks:
         legend[marks.label] = _draw_marks(ax, marks, max(ticks), dense=last - first > 200)
     for period in chart.periods:
-        edges = mdates.date2num(_dates(np.array([period.first, period.last])))
-        legend[period.label] = ax.axvspan(edges[0] - 0.5, edges[1] + 0.5, zorder=0.2, **_PERIOD)
+        start, stop = mdates.date2num(_dates(np.array([period.first, period.last])))
+        legend[period.label] = ax.axvspan(
+            start - 0.5, stop + 0.5, zorder=0.2, fc="#F6F7F9", hatch="////", ec="#C5CAD1", lw=0
+        )
     if chart.level is not None:
         threshold_line(ax, chart.level)
 

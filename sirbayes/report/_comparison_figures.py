@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import matplotlib.dates as mdates
 import numpy as np
@@ -40,7 +40,7 @@ def plot_forest(comparison: "Comparison", labels: Sequence[str] = (), *, lang: s
         ax.plot(band["q50"], height, "o", color=colour, markerfacecolor="white", markersize=5)
     ax.axvline(1, color=INK, linewidth=0.8, zorder=1.5)
     names = [
-        _name(t, row) + f" ({t.date(row.date)})" * (row.date != comparison.date)
+        _name(t, row.label, row.status) + f" ({t.date(row.date)})" * (row.date != comparison.date)
         for row in rows.itertuples()
     ]
     ax.set_yticks(range(len(rows)), names)
@@ -72,7 +72,7 @@ def plot_rt_panels(
         if row.provisional_from <= row.end:
             ax.axvspan(row.provisional_from, row.end, color=GREY, alpha=0.2, linewidth=0)
         threshold_line(ax)
-        ax.set_title(_name(t, row), fontsize=9)
+        ax.set_title(_name(t, row.label, row.status), fontsize=9)
     for number in range(len(rows), len(axes)):
         axes[number].set_visible(False)
         axes[number - columns].tick_params(labelbottom=True)
@@ -122,7 +122,7 @@ def plot_heat_map(
                 ax.fill_between(
                     span, height - 0.5, height + 0.5, fc="white", ec="#BBBBBB", hatch="////", lw=0
                 )
-    ax.set_yticks(range(len(rows)), [_name(t, row) for row in rows.itertuples()])
+    ax.set_yticks(range(len(rows)), [_name(t, row.label, row.status) for row in rows.itertuples()])
     ax.grid(visible=False)
     _dates(t, ax, most=8)
     scale = ax.figure.colorbar(image, ax=ax, extend="both", shrink=min(1, 16 / len(rows)))
@@ -155,11 +155,10 @@ def _rows(comparison: "Comparison", labels: Sequence[str], most: int) -> pd.Data
     return comparison.table[comparison.table["label"].isin(chosen)]
 
 
-def _name(t: Language, row: Any) -> str:
-    label: str = row.label
+def _name(t: Language, label: str, status: str) -> str:
     if len(label) > _LONGEST_LABEL:
         label = f"{label[: _LONGEST_LABEL // 2]}…{label[1 - _LONGEST_LABEL // 2 :]}"
-    return label if row.status == "ok" else f"{label} ({t('not converged')})"
+    return label if status == "ok" else f"{label} ({t('not converged')})"
 
 
 def _part(t: Language, comparison: "Comparison", rows: pd.DataFrame) -> str:

@@ -1,47 +1,36 @@
-"""A forecast's assumptions and thresholds in the reader's language."""
+"""A forecast's assumptions in the reader's language, for its page and its figure."""
 
 from collections.abc import Iterator
-from typing import Any
 
-from sirbayes.forecasting.internal import BASELINE
+from sirbayes.fits.internal import Summary
+from sirbayes.forecasting.internal import BASELINE, AppliedChange, ScenarioSummary
+from sirbayes.localities.internal import Forecasted
 from sirbayes.report._language import Language
-from sirbayes.report._signals import series_title
+from sirbayes.report._settings import section
+from sirbayes.storage.internal import JsonTable
 
 
-def variable_name(t: Language, variable: str) -> str:
-    names = {"rt": "Rt", "beta": "β", "active": t("Active infections"), "fatality": t("Fatality")}
-    return names.get(variable) or series_title(t, variable)
-
-
-def threshold_name(t: Language, variable: str, period: str, level: float) -> str:
-    blanks = {"variable": variable_name(t, variable), "level": t.rounded(level, 10)}
-    if period == "weekly":
-        return t("{variable} above {level} in a week", **blanks)
-    if period == "cumulative":
-        return t("{variable} above {level} in all", **blanks)
-    return t("{variable} above {level} on a day", **blanks)
-
-
-def forecast_premise(t: Language, spec: dict[str, Any], summary: dict[str, Any]) -> str:
+def forecast_premise(t: Language, spec: JsonTable, summary: Summary | Forecasted) -> str:
     if guide := summary.get("guide"):
         sentences = [t("The forecast is guided by what followed similar weeks in the past.")]
         if guide["knows_seasons"]:
             sentences.append(t("It allows for the time of year."))
         if guide["others"]:
-            count = t.number(guide["others"])
+            count = t.number(int(guide["others"]))
             sentences.append(t("Other localities that it learns from: {count}.", count=count))
         return " ".join(sentences)
-    transmission = spec["transmission"]
+    transmission = section(spec, "transmission")
     if transmission.get("seasonal") is not None:
         return t("The forecast follows the fitted seasonal pattern.")
     if transmission["kind"] not in ("random-walk", "piecewise", "constant"):
         return t("The forecast continues the model's own transmission.")
-    if transmission["kind"] == "random-walk" and spec["forecast"]["transmission"] == "fading":
+    ahead = section(spec, "forecast")
+    if transmission["kind"] == "random-walk" and ahead.get("transmission") == "fading":
         return t("The forecast lets today's growth or decline fade over the coming weeks.")
     return t("The forecast keeps transmission at its latest level.")
 
 
-def assumptions(t: Language, summary: dict[str, Any], scenario: str) -> list[str]:
+def assumptions(t: Language, summary: Forecasted, scenario: str) -> list[str]:
     found = summary["scenarios"][scenario]
     if scenario != BASELINE:
         return list(_scenario_assumptions(t, found, summary["end"]))
@@ -55,7 +44,7 @@ def assumptions(t: Language, summary: dict[str, Any], scenario: str) -> list[str
     ]
 
 
-def _scenario_assumptions(t: Language, found: dict[str, Any], end: str) -> Iterator[str]:
+def _scenario_assumptions(t: Language, found: ScenarioSummary, end: str) -> Iterator[str]:
     for change in found["changes"]:
         blanks = {"date": t.date(change["start"]), "change": t.listed(_effects(t, change))}
         if change["ramp_days"] > 1:
@@ -71,7 +60,7 @@ def _scenario_assumptions(t: Language, found: dict[str, Any], end: str) -> Itera
         yield t("{name} goes outside its fitted range: its effect there is a guess.", name=name)
 
 
-def _effects(t: Language, change: dict[str, Any]) -> Iterator[str]:
+def _effects(t: Language, change: AppliedChange) -> Iterator[str]:
     rt, scale, covariates = change["set_rt"], change["scale_beta"], change["covariates"] or {}
     if rt is not None and rt > 1:
         yield t("Rt is held at {value} while susceptibles last", value=t.rounded(rt, 6))

@@ -1,6 +1,6 @@
 """Sentences, numbers and dates in the reader's language.
 
-Sentences are written in English where they are used, as `t("Rt on {date}", date=...)`. Each other
+Templates and Python write sentences in English, as `t("Rt on {date}", date=...)`. Each other
 language has gettext catalogues under translations/; `make translations` brings them up to date.
 """
 
@@ -10,11 +10,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from sirbayes.errors import ModelError
 
 MISSING = "–"
+
+type Date = str | dt.date | np.datetime64
 
 _CONVENTIONS = {
     "en": ("en-GB", ",.", "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"),
@@ -63,11 +66,14 @@ class Language:
     def span(self, low: str, high: str) -> str:
         return self("{low} to {high}", low=low, high=high)
 
+    def interval(self, low: str, high: str) -> str:
+        return self("90%: {low} to {high}", low=low, high=high)
+
     def listed(self, words: Iterable[str]) -> str:
         *most, last = words
         return self("{most} and {last}", most=", ".join(most), last=last) if most else last
 
-    def date(self, date: Any, *, year: bool = True) -> str:
+    def date(self, date: Date, *, year: bool = True) -> str:
         """`date` is ISO text, or a date of Python, NumPy or pandas."""
         day = dt.date.fromisoformat(str(date)[:10])
         return f"{day.day} {self.months[day.month - 1]}" + f" {day.year}" * year

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -120,8 +119,16 @@ def add_reports(chart: Chart, reports: Reports | None, first: np.datetime64) -> 
         chart.add_marks(label, date[shown], rate[shown], colour, lengths=lengths, doubted=doubted)
 
 
-def _chart(t: Language, results: Results, title: str, unit: str, **options: Any) -> Chart:
-    return Chart(t, title, unit, flag=chart_flag(t, results.summary), **options)
+def _chart(
+    t: Language,
+    results: Results,
+    title: str,
+    unit: str,
+    *,
+    level: float | None = None,
+    percent: bool = False,
+) -> Chart:
+    return Chart(t, title, unit, level, percent=percent, flag=chart_flag(t, results.summary))
 
 
 def _signal_chart(t: Language, results: Results, name: str) -> Chart:

@@ -1,6 +1,6 @@
 """The colours of every page and figure."""
 
-from typing import Any
+from typing import TypedDict
 
 # The palette of Okabe and Ito, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -14,8 +14,22 @@ SCENARIO_LINES = [
     (colour, dash) for dash in ("--", ":", "-.") for colour in (VERMILION, GREEN, ORANGE, BLUE, INK)
 ]
 
+
+class Look(TypedDict, total=False):
+    """Keywords of Matplotlib's `plot`."""
+
+    label: str
+    color: str
+    linestyle: str
+    linewidth: float
+    marker: str
+    markersize: float
+    alpha: float
+    zorder: float
+
+
 # Blue is kept for the posterior, over which these are drawn.
-METHOD_LINES: dict[str, dict[str, Any]] = {
+METHOD_LINES: dict[str, Look] = {
     "toyo-keizai": {"label": "Toyo Keizai", "color": ORANGE, "linestyle": "-"},
     "time-dependent-sir": {"label": "Time-dependent SIR", "color": GREEN, "linestyle": "--"},
     "cori": {"label": "Cori", "color": VERMILION, "linestyle": "-."},

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,11 @@ from sirbayes._text import spreadsheet_text
 from sirbayes.data import Counts
 from sirbayes.data.internal import DAY, SignalKind, repair
 from sirbayes.errors import DataError
-from sirbayes.localities.internal import table_file
-from sirbayes.report._settings import mean_days, signal_settings, typical
+from sirbayes.fits.internal import Summary
+from sirbayes.localities.internal import Week, table_file
+from sirbayes.report._settings import mean_days, section, signal_settings, typical
 from sirbayes.report._signals import signal_kinds
+from sirbayes.storage.internal import JsonTable
 
 if TYPE_CHECKING:
     from sirbayes.fits import Fit
@@ -73,8 +75,8 @@ class Results:
     """`summary` is the locality's entry in summary.json; the tables are the run folder's."""
 
     locality: str
-    summary: Any
-    spec: dict[str, Any]
+    summary: Summary
+    spec: JsonTable
     counts: dict[str, Counts]
     used: dict[str, Counts]  # after repair
     estimates: pd.DataFrame
@@ -82,10 +84,12 @@ class Results:
     classical: pd.DataFrame
     pooled: bool = False
     by_group: pd.DataFrame | None = None
+    weeks: dict[str, list[Week]] = field(default_factory=dict)  # forecast totals, by signal
 
     @classmethod
     def of_run(cls, run: "Run", locality: str) -> Self:
         summary, observed = run.summary["localities"][locality], run.observed(locality)
+        assert summary["status"] != "failed"
         spec = run.summary["spec"]
         kinds = signal_kinds(summary)
         counts = {
@@ -113,6 +117,7 @@ class Results:
                 run.path / table_file("estimates_by_group.csv", bool(run.summary.get("compress"))),
                 locality,
             ),
+            weeks=summary.get("weekly_forecast") or {},
         )
 
     @classmethod
@@ -145,7 +150,7 @@ class Results:
         return self.estimates.take(self._past_rows.get(variable, []))
 
     @cached_property
-    def _past_rows(self) -> Mapping[Any, Any]:
+    def _past_rows(self) -> Mapping[str, np.ndarray]:
         return self.estimates.groupby("variable").indices
 
     def ahead(self, variable: str) -> pd.DataFrame:
@@ -155,13 +160,13 @@ class Results:
 
 
 def _repaired_again(
-    counts: dict[str, Counts], spec: dict[str, Any], summary: Any
+    counts: dict[str, Counts], spec: JsonTable, summary: Summary
 ) -> tuple[dict[str, Counts], bool]:
     """Redo the repairs, which is quicker than opening the fit, and say if that gives the same."""
     used, is_faithful = dict(counts), True
     for name, given in counts.items():
         if signal_settings(spec, name).get("repair", True):
-            used[name], notes = repair(given, name, _generation_days(spec["dynamics"]))
+            used[name], notes = repair(given, name, _generation_days(section(spec, "dynamics")))
             stored = [n["text"] for n in summary["data_notes"] if n["series"] == name]
             is_faithful &= stored == [note.text for note in notes]  # rules change between releases
         elif (
@@ -171,15 +176,15 @@ def _repaired_again(
     return used, is_faithful
 
 
-def _generation_days(dynamics: dict[str, Any]) -> float:
+def _generation_days(dynamics: JsonTable) -> float:
     """The pace that the repairs followed. A wrong guess shows in their notes."""
     if "generation_time" in dynamics:
         return typical(mean_days(dynamics["generation_time"], first_day=1)) or 7
-    latent = dynamics.get("latent_period", 0) if "e" in dynamics.get("compartments", "") else 0
+    latent = dynamics.get("latent_period") if "e" in str(dynamics.get("compartments", "")) else 0
     return (typical(dynamics.get("infectious_period", 7)) or 7) + (typical(latent) or 0)
 
 
-def _counts(observed: pd.DataFrame, name: str, kind: SignalKind, summary: Any) -> Counts:
+def _counts(observed: pd.DataFrame, name: str, kind: SignalKind, summary: Summary) -> Counts:
     """Rebuild reports from observed.csv: each covers the days since the last, less any gap."""
     reported = observed[name].notna().to_numpy()
     date = observed["date"].to_numpy().astype("datetime64[D]")[reported]

@@ -5,25 +5,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from markupsafe import Markup
-
 from sirbayes._text import file_stem
 from sirbayes.errors import DataError
+from sirbayes.fits.internal import Summary
 from sirbayes.localities import Run, open_run
-from sirbayes.report._assumptions import assumptions_section, timing_line
+from sirbayes.report._assumptions import Assumptions
 from sirbayes.report._boundaries import Area, match, read_boundaries
-from sirbayes.report._details import detail_page, detailed_localities
-from sirbayes.report._html import Content, heading, section, tag, write_page
+from sirbayes.report._details import detailed_localities, page_title
 from sirbayes.report._language import Language, language
-from sirbayes.report._locality_page import failure_parts, locality_parts
-from sirbayes.report._map import map_section
-from sirbayes.report._overview import (
-    failures_section,
-    overview_answer,
-    overview_figures,
-    overview_table,
-)
+from sirbayes.report._locality_page import Locality
+from sirbayes.report._map import Maps
+from sirbayes.report._overview import Overview, side_by_side
 from sirbayes.report._results import Results
+from sirbayes.report._templates import write_page
 from sirbayes.storage.internal import adding_to
 
 
@@ -56,11 +50,9 @@ def write_report(
     file = page_file(locality)
     with run._blaming_edits(), adding_to(run.path, [file]) as folder:
         if len(names) == 1:
-            title, parts = names[0], _one(t, run, names[0])
+            _write_one(folder / file, t, run, names[0])
         else:
-            title = t("{count} localities", count=t.number(len(names)))
-            parts = _many(t, run, title, areas)
-        write_page(folder / file, t, f"{title} · {t('Epidemic report')}", parts, _footer(t, run))
+            _write_many(folder / file, t, run, areas)
     return run.path / file
 
 
@@ -84,63 +76,35 @@ def map_areas(boundaries: str | os.PathLike[str], localities: Sequence[str]) -> 
 
 
 def detailed_in(run: Run) -> list[str]:
-    summaries: dict[str, Any] = run.summary["localities"]
-    return detailed_localities({name: summaries[name]["population"] for name in run.localities})
+    return detailed_localities({name: each["population"] for name, each in _fitted(run).items()})
 
 
-def _one(t: Language, run: Run, name: str) -> Content:
-    summary = run.summary["localities"][name]
-    if summary["status"] == "failed":
-        return failure_parts(t, name, summary)
-    return locality_parts(t, Results.of_run(run, name))
+def _fitted(run: Run) -> dict[str, Summary]:
+    entries = run.summary["localities"].items()
+    return {name: entry for name, entry in entries if entry["status"] != "failed"}
 
 
-def _many(t: Language, run: Run, title: str, areas: list[Area]) -> Content:
-    summaries: dict[str, Any] = run.summary["localities"]
-    fitted = run.localities
+def _write_one(path: Path, t: Language, run: Run, name: str) -> None:
+    failure = run.failed.get(name)
+    locality = Locality(t, Results.of_run(run, name)) if failure is None else None
+    write_page(path, "fit.html", t, name, locality=locality, failure=failure, run=run.summary)
+
+
+def _write_many(path: Path, t: Language, run: Run, areas: list[Area]) -> None:
+    summaries, fitted = run.summary["localities"], list(_fitted(run).values())
     results = [Results.of_run(run, name) for name in detailed_in(run)]
-    if len(results) == len(fitted):
-        hint = t("Choose a name for its own report, or a heading to sort by it.")
-    else:
-        hint = t(
-            "The {count} most populous link to their own reports. For another, run: "
-            "sirbayes report RUN --locality NAME",
-            count=len(results),
-        )
-    detailed = {each.locality for each in results}
-    last = max((summaries[name]["end"] for name in fitted), default=None)
-    spec, entries = run.summary["spec"], [summaries[name] for name in fitted]
     pooled = bool(run.summary.get("pool"))
-    overview = tag(
-        "div.overview",
-        heading(t("Epidemic report"), title, last and t("Data to {date}", date=t.date(last))),
-        overview_answer(t, summaries),
-        timing_line(t, spec, entries[0]) if fitted else None,
-        map_section(t, summaries, areas, detailed) if areas else None,
-        section(
-            t("Each locality"),
-            tag("p.aside.hint", hint) if fitted else None,
-            overview_table(t, summaries, detailed),
-        ),
-        section(
-            t("Side by side")
-            if len(results) == len(fitted)
-            else t("The most populous, side by side"),
-            overview_figures(t, results),
-        ),
-        failures_section(t, run.failed),
-        assumptions_section(t, spec, entries, pooled=pooled) if fitted else None,
+    write_page(
+        path,
+        "localities.html",
+        t,
+        page_title(t, summaries),
+        run=run.summary,
+        fitted=fitted,
+        failed=run.failed,
+        overview=Overview(t, summaries),
+        maps=Maps(t, summaries, areas) if areas else None,
+        figures=side_by_side(t, results),
+        model=Assumptions(t, run.summary["spec"], fitted, pooled=pooled) if fitted else None,
+        detailed={each.locality: Locality(t, each) for each in results},
     )
-    details = (detail_page(t, each.locality, locality_parts(t, each)) for each in results)
-    return [overview, details]
-
-
-def _footer(t: Language, run: Run) -> Markup:
-    version, seed = run.summary["versions"]["sirbayes"], run.summary["seed"]
-    made = t(
-        "Made with sirbayes {version}, seed {seed}. The numbers are in estimates.csv, forecast.csv "
-        "and summary.json.",
-        version=version,
-        seed=seed,
-    )
-    return tag("footer", made)

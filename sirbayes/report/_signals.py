@@ -1,16 +1,15 @@
 """How a signal of any name and kind is titled, drawn and printed."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from sirbayes.data.internal import SignalKind
+from sirbayes.fits.internal import Summary
+from sirbayes.localities.internal import Forecasted
 from sirbayes.report._chart import Chart
 from sirbayes.report._language import Language
 
 
-def signal_kinds(summary: Mapping[str, Any]) -> dict[str, SignalKind]:
+def signal_kinds(summary: Summary | Forecasted) -> dict[str, SignalKind]:
     """The kind of each fitted signal. Runs from before kinds were recorded had only these."""
-    recorded = {"active": "occupancy"} | summary.get("signal_kinds", {})
+    recorded: dict[str, SignalKind] = {"active": "occupancy", **summary.get("signal_kinds", {})}
     return {name: recorded.get(name, "count") for name in summary["series"]}
 
 
@@ -32,6 +31,11 @@ def _usual_titles(t: Language) -> dict[str, str]:
 def series_title(t: Language, name: str) -> str:
     """A usual signal's title. Any other keeps the name that its user gave it."""
     return _usual_titles(t).get(name, name)
+
+
+def variable_name(t: Language, variable: str) -> str:
+    names = {"rt": "Rt", "beta": "β", "active": t("Active infections"), "fatality": t("Fatality")}
+    return names.get(variable) or series_title(t, variable)
 
 
 def series_noun(t: Language, name: str) -> str:

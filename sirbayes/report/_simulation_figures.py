@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from math import ceil
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,17 @@ from matplotlib.axes import Axes
 from sirbayes._text import did_you_mean
 from sirbayes.dynamics import Simulation, SirAnalysis, Trajectory
 from sirbayes.errors import ModelError
-from sirbayes.report._palette import BLUE, DASHES, GREEN, GREY, INK, ORANGE, PALETTE, VERMILION
+from sirbayes.report._palette import (
+    BLUE,
+    DASHES,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PALETTE,
+    VERMILION,
+    Look,
+)
 from sirbayes.report._style import (
     axes_or_new,
     count_axis,
@@ -24,7 +33,7 @@ from sirbayes.report._style import (
 
 type Runs = Simulation | Trajectory | Iterable[Trajectory]
 
-_COMPARTMENT_LINES: dict[str, dict[str, Any]] = {
+_COMPARTMENT_LINES: dict[str, Look] = {
     "susceptible": {"color": BLUE},
     "exposed": {"color": ORANGE},
     "infected": {"color": VERMILION, "linewidth": 2.2},
@@ -211,7 +220,7 @@ def _listed(runs: Runs) -> list[Trajectory]:
     return [runs] if isinstance(runs, Trajectory) else list(runs)
 
 
-def _lines() -> Iterator[dict[str, Any]]:
+def _lines() -> Iterator[Look]:
     """Vary colour and dashes together, so that curves that coincide both show."""
     index = 0
     while True:

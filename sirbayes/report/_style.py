@@ -5,11 +5,11 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import matplotlib as mpl
 import matplotlib.dates as mdates
-from cycler import cycler
+from cycler import Cycler, cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
@@ -19,9 +19,12 @@ from sirbayes.report._fonts import make_legible
 from sirbayes.report._palette import GREY, INK, PALETTE
 from sirbayes.storage.internal import atomic_file
 
+if TYPE_CHECKING:
+    from matplotlib.typing import LegendLocType, RcKeyType
+
 FIGURE_FORMATS = ("png", "svg", "pdf")
 
-_RC: Any = {
+_RC: "dict[RcKeyType, str | float | Cycler[str, str]]" = {
     "axes.axisbelow": True,
     "axes.edgecolor": GREY,
     "axes.formatter.use_mathtext": False,
@@ -68,12 +71,17 @@ def styled[**P, T](draw: Callable[P, T]) -> Callable[P, T]:
 
 @styled
 def new_axes(
-    rows: int = 1, columns: int = 1, *, size: tuple[float, float] | None = None, **shared: Any
+    rows: int = 1,
+    columns: int = 1,
+    *,
+    size: tuple[float, float] | None = None,
+    sharex: bool = False,
+    sharey: bool = False,
 ) -> list[Axes]:
     """Return the axes of a new figure, row by row. `size` is in inches; see `Figure.subplots`."""
     size = size or (max(8.0, 4.6 * columns), max(4.0, 2.9 * rows))
     figure = Figure(figsize=size, layout="constrained")
-    return list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    return list(figure.subplots(rows, columns, squeeze=False, sharex=sharex, sharey=sharey).flat)
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -112,10 +120,12 @@ def threshold_line(ax: Axes, level: float = 1.0) -> None:
     ax.axhline(level, color=INK, linewidth=0.8, zorder=1.5)
 
 
-def legend(ax: Axes, **options: Any) -> None:
+def legend(
+    ax: Axes, loc: "LegendLocType | None" = None, bbox_to_anchor: tuple[float, float] | None = None
+) -> None:
     """Add a legend if anything has a label."""
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(**options)
+        ax.legend(loc=loc, bbox_to_anchor=bbox_to_anchor)
 
 
 @styled

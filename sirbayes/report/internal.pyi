@@ -1,12 +1,10 @@
 from ._backtest_page import write_backtest_report as write_backtest_report
-from ._chart_html import chart_html as chart_html
 from ._classical_figures import draw_classical as draw_classical
 from ._comparison_figures import save_comparison_figures as save_comparison_figures
 from ._details import detailed_localities as detailed_localities
 from ._fit_page import write_fit_page as write_fit_page
 from ._forecast_page import figure_files as figure_files
 from ._forecast_page import write_forecast_report as write_forecast_report
-from ._html import asset as asset
 from ._language import language as language
 from ._locality_charts import data_charts as data_charts
 from ._notebook import fit_html as fit_html
@@ -18,3 +16,5 @@ from ._saved_figures import save_run_figures as save_run_figures
 from ._simulation_figures import default_figures as default_figures
 from ._simulation_figures import draw_simulation as draw_simulation
 from ._style import style as style
+from ._templates import asset as asset
+from ._templates import chart_html as chart_html
