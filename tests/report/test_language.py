@@ -3,21 +3,31 @@ import string
 from pathlib import Path
 
 import pytest
+from jinja2 import Environment, nodes
 
 import sirbayes as sb
 from sirbayes.report._language import language
 
 ENGLISH, PORTUGUESE = language("en"), language("pt")
+REPORT = Path(sb.__file__).with_name("report")
 
 
 def sentences_in_the_code():
-    for file in Path(sb.__file__).with_name("report").glob("*.py"):
+    for file in REPORT.glob("*.py"):
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
             match node:
                 case ast.Call(
                     func=ast.Name("t" | "self") | ast.Attribute(attr="t"), args=[ast.Constant(text)]
                 ):
                     yield text
+
+
+def calls_in_the_templates():
+    environment = Environment(extensions=["jinja2.ext.do"])
+    for file in (REPORT / "templates").rglob("*.html"):
+        for call in environment.parse(file.read_text(encoding="utf-8")).find_all(nodes.Call):
+            if isinstance(call.node, nodes.Name) and call.node.name == "t":
+                yield call
 
 
 def blanks(sentence):
@@ -27,10 +37,17 @@ def blanks(sentence):
 @pytest.mark.parametrize("code", ["es", "pt"])
 def test_every_sentence_is_translated_with_the_same_blanks(code):
     sentences, t = set(sentences_in_the_code()), language(code)
-    assert "Infections are growing" in sentences
+    sentences |= {call.args[0].value for call in calls_in_the_templates()}
+    assert {"Infections are growing", "Can the fit be trusted?"} <= sentences
     assert sentences - t.sentences.keys() == set()
     assert [text for text in sentences if blanks(text) != blanks(t(text))] == []
     assert t.sentences.keys() == PORTUGUESE.sentences.keys()
+
+
+def test_templates_fill_in_the_blanks_of_their_sentences():
+    for call in calls_in_the_templates():
+        if call.kwargs and not call.dyn_kwargs:
+            assert {keyword.key for keyword in call.kwargs} == blanks(call.args[0].value)
 
 
 @pytest.mark.parametrize("code", ["es", "pt"])

@@ -14,15 +14,19 @@ from sirbayes._bundled_files import bundled_folder
 from sirbayes.data import Counts
 from sirbayes.report import write_report
 from sirbayes.report._fit_figures import every_figure
-from sirbayes.report._html import joined
 from sirbayes.report._language import language
 from sirbayes.report._locality_charts import fit_chart
-from sirbayes.report._locality_page import locality_parts
+from sirbayes.report._locality_page import Locality
 from sirbayes.report._results import Results
+from sirbayes.report._templates import render
 
 ENGLISH = language("en")
 QUANTILES = ["mean", "q025", "q05", "q25", "q50", "q75", "q95", "q975"]
 LEVELS = {"wastewater": 0.0004, "positive": 0.031, "in_hospital": 250, "<b>Calls</b>": 40}
+
+
+def page_of(t, results):
+    return render("parts/locality.html", t, locality=Locality(t, results))
 
 
 def text_of(markup):
@@ -80,7 +84,7 @@ def test_a_censored_report_is_drawn_at_its_limit_and_not_as_a_zero(results):
 
 
 def test_each_signal_has_a_panel_and_a_forecast_in_its_own_unit(results):
-    page = joined(locality_parts(ENGLISH, results))
+    page = page_of(ENGLISH, results)
     for title in ("Wastewater", "Share testing positive", "People in hospital", "<b>Calls</b>"):
         assert page.count(f'aria-label="{html.escape(title)}"') == 2
     assert "20 Apr 2021 0.0004 0.0004 to 0.0004 3.1% 3.1% to 3.1% 250 250 to 250" in text_of(page)
@@ -89,13 +93,13 @@ def test_each_signal_has_a_panel_and_a_forecast_in_its_own_unit(results):
 
 
 def test_the_timing_and_the_whole_outbreak_are_stated(results):
-    text = text_of(joined(locality_parts(ENGLISH, results)))
+    text = text_of(page_of(ENGLISH, results))
     assert "Assumes a generation time of 3.2 days." in text[:1200]
     assert "R0, with nobody immune 1.75 90%: 1.50 to 2.00 Infected so far 12%" in text
     assert "From one infection to the next takes 2.25 days" in text
     assert "<b>Calls</b>: reported 6 days after infection" in text
     assert "stay infectious" not in text
-    assert "2,25 días" in text_of(joined(locality_parts(language("es"), results)))[:1300]
+    assert "2,25 días" in text_of(page_of(language("es"), results))[:1300]
 
 
 def test_a_real_fit_of_three_signals_is_drawn_from_the_tables_alone(run_of):
