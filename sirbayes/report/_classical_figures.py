@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from itertools import cycle
 from math import ceil
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -115,8 +114,9 @@ def plot_classical(result: ClassicalResult, variable: str, ax: Axes | None = Non
         ax.set_ylabel(_RATE_LABELS.get(variable, variable))
         _limit_height(ax, [values])
     if variable in ("rt", "r0", "kappa"):
-        parameters: dict[str, Any] = result.parameters
-        threshold_line(ax, parameters["critical_kappa"] if variable == "kappa" else 1)
+        level = result.parameters["critical_kappa"] if variable == "kappa" else 1
+        assert isinstance(level, int | float)
+        threshold_line(ax, level)
     date_axis(ax)
     legend(ax)
     return ax

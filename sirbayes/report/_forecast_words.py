@@ -83,5 +83,5 @@ def _effects(t: Language, change: AppliedChange) -> Iterator[str]:
     if isinstance(covariates, str):
         yield t("covariates follow {file}", file=covariates)
     else:
-        for name, value in covariates.items():
-            yield t("{name} is {value}", name=name, value=t.rounded(value, 6))
+        for name, level in covariates.items():
+            yield t("{name} is {value}", name=name, value=t.rounded(level, 6))

@@ -88,8 +88,7 @@ class Results:
 
     @classmethod
     def of_run(cls, run: "Run", locality: str) -> Self:
-        summary, observed = run.summary["localities"][locality], run.observed(locality)
-        assert summary["status"] != "failed"
+        summary, observed = run._fitted(locality)[locality], run.observed(locality)
         spec = run.summary["spec"]
         kinds = signal_kinds(summary)
         counts = {

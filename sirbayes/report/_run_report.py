@@ -3,11 +3,9 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from sirbayes._text import file_stem
 from sirbayes.errors import DataError
-from sirbayes.fits.internal import Summary
 from sirbayes.localities import Run, open_run
 from sirbayes.report._assumptions import Assumptions
 from sirbayes.report._boundaries import Area, match, read_boundaries
@@ -76,12 +74,7 @@ def map_areas(boundaries: str | os.PathLike[str], localities: Sequence[str]) -> 
 
 
 def detailed_in(run: Run) -> list[str]:
-    return detailed_localities({name: each["population"] for name, each in _fitted(run).items()})
-
-
-def _fitted(run: Run) -> dict[str, Summary]:
-    entries = run.summary["localities"].items()
-    return {name: entry for name, entry in entries if entry["status"] != "failed"}
+    return detailed_localities({name: each["population"] for name, each in run._fitted().items()})
 
 
 def _write_one(path: Path, t: Language, run: Run, name: str) -> None:
@@ -91,7 +84,7 @@ def _write_one(path: Path, t: Language, run: Run, name: str) -> None:
 
 
 def _write_many(path: Path, t: Language, run: Run, areas: list[Area]) -> None:
-    summaries, fitted = run.summary["localities"], list(_fitted(run).values())
+    summaries, fitted = run.summary["localities"], list(run._fitted().values())
     results = [Results.of_run(run, name) for name in detailed_in(run)]
     pooled = bool(run.summary.get("pool"))
     write_page(

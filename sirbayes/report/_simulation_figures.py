@@ -113,7 +113,7 @@ def plot_phase_plane(runs: Runs, ax: Axes | None = None) -> Axes:
     for run, line in zip(runs, _lines(), strict=False):
         infected, susceptible = run.table["infected"], run.table["susceptible"]
         ax.plot(infected, susceptible, label=run.name, **line)
-        mark = {"color": line["color"], "linestyle": "none"}
+        mark: Look = {"color": line["color"], "linestyle": "none"}
         ax.plot(infected.iloc[0], susceptible.iloc[0], marker="o", **mark)
         ax.plot(infected.iloc[-1], susceptible.iloc[-1], marker="s", **mark)
         if run.analysis and run.analysis.reproduction_number > 1:

@@ -10,7 +10,7 @@ from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 
-from jinja2 import BytecodeCache, Environment, FileSystemLoader, StrictUndefined
+from jinja2 import BytecodeCache, Environment, FileSystemLoader, StrictUndefined, UndefinedError
 from jinja2.bccache import Bucket
 from markupsafe import Markup
 
@@ -43,7 +43,12 @@ _WORDS = (
 
 
 def render(template: str, t: Language, /, **values: object) -> Markup:
-    return Markup(_environment(t).get_template(template).render(values))
+    try:
+        return Markup(_environment(t).get_template(template).render(values))
+    except UndefinedError as error:  # a run blames a failed look-up on edits to its summary
+        raise LookupError(
+            re.sub(r".* has no attribute (.+)", r"\1 is missing", str(error))
+        ) from error
 
 
 def write_page(path: Path, template: str, t: Language, /, title: str, **values: object) -> None:

@@ -234,3 +234,9 @@ def test_a_publishers_file_gives_a_whole_page(real_data, tmp_path, lang):
     text = text_of(sb.fit_many([data], out=tmp_path, method="laplace", seed=1).path, lang)
     assert "Aracaju" in text[:60]
     assert not re.search(r"\b(nan|None|inf)\b|[{}]", text)
+
+
+def test_a_key_that_only_a_template_reads_is_missed_in_plain_words(one_run, edited):
+    run = edited(one_run, lambda localities: localities[PLACE]["diagnostics"].pop("mode_found"))
+    with pytest.raises(sb.DataError, match=r"edited or damaged.*mode_found"):
+        write_report(run)

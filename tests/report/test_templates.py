@@ -1,7 +1,7 @@
 """Templates are strict, and their compiled code is kept between runs."""
 
 import pytest
-from jinja2 import Environment, UndefinedError
+from jinja2 import Environment
 
 from sirbayes.report._language import language
 from sirbayes.report._templates import _environment, render
@@ -23,7 +23,7 @@ def test_values_stay_text():
 
 
 def test_a_missing_value_is_an_error():
-    with pytest.raises(UndefinedError, match="title"):
+    with pytest.raises(LookupError, match="title"):
         render("card.html", language("en"), facts=[], charts=[])
 
 
