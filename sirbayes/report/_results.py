@@ -15,7 +15,7 @@ from sirbayes.data import Counts
 from sirbayes.data.internal import DAY, SignalKind, repair
 from sirbayes.errors import DataError
 from sirbayes.fits.internal import Summary
-from sirbayes.localities.internal import Week, table_file
+from sirbayes.localities.internal import table_file
 from sirbayes.report._settings import mean_days, section, signal_settings, typical
 from sirbayes.report._signals import signal_kinds
 from sirbayes.storage.internal import JsonTable
@@ -23,6 +23,7 @@ from sirbayes.storage.internal import JsonTable
 if TYPE_CHECKING:
     from sirbayes.fits import Fit
     from sirbayes.localities import Run
+    from sirbayes.localities.internal import Week
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class Results:
     classical: pd.DataFrame
     pooled: bool = False
     by_group: pd.DataFrame | None = None
-    weeks: dict[str, list[Week]] = field(default_factory=dict)  # forecast totals, by signal
+    weeks: "dict[str, list[Week]]" = field(default_factory=dict)  # forecast totals, by signal
 
     @classmethod
     def of_run(cls, run: "Run", locality: str) -> Self:

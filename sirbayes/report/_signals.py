@@ -1,13 +1,17 @@
 """How a signal of any name and kind is titled, drawn and printed."""
 
+from typing import TYPE_CHECKING
+
 from sirbayes.data.internal import SignalKind
 from sirbayes.fits.internal import Summary
-from sirbayes.localities.internal import Forecasted
 from sirbayes.report._chart import Chart
 from sirbayes.report._language import Language
 
+if TYPE_CHECKING:  # a series in a notebook need not load the model
+    from sirbayes.localities.internal import Forecasted
 
-def signal_kinds(summary: Summary | Forecasted) -> dict[str, SignalKind]:
+
+def signal_kinds(summary: "Summary | Forecasted") -> dict[str, SignalKind]:
     """The kind of each fitted signal. Runs from before kinds were recorded had only these."""
     recorded: dict[str, SignalKind] = {"active": "occupancy", **summary.get("signal_kinds", {})}
     return {name: recorded.get(name, "count") for name in summary["series"]}

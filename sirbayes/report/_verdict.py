@@ -4,11 +4,13 @@ import math
 import re
 from collections.abc import Container, Iterable
 from functools import cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from sirbayes.fits.internal import DOUBTS, Band, Caution, Summary
-from sirbayes.localities.internal import Failed, Forecasted
 from sirbayes.report._language import MISSING, Language
+
+if TYPE_CHECKING:  # a series in a notebook need not load the model
+    from sirbayes.localities.internal import Failed, Forecasted
 
 SURE, LIKELY = 0.95, 0.8  # probabilities at which the trend is stated, and is called probable
 
@@ -22,7 +24,7 @@ class TrendWords(NamedTuple):
     headline: str
 
 
-def trend(summary: Summary | Failed) -> str:
+def trend(summary: "Summary | Failed") -> str:
     """Name what may be claimed. A fit that is in doubt claims nothing, whatever its Rt."""
     if summary["status"] != "ok":
         return summary["status"]
@@ -49,7 +51,7 @@ def chart_flag(t: Language, summary: Summary) -> str:
     return label if tone == "unreliable" else ""
 
 
-def has_current_rt(summary: Summary | Failed) -> bool:
+def has_current_rt(summary: "Summary | Failed") -> bool:
     """Whether the latest Rt says more than the prior, and comes from a sound fit."""
     return trend(summary) not in ("failed", *DOUBTS)
 
@@ -155,7 +157,7 @@ def _warnings(t: Language, summary: Summary, *, about_data: bool) -> list[str]:
 
 
 def warning_text(
-    t: Language, summary: Summary | Forecasted, warning: Caution, names: Iterable[str] = ()
+    t: Language, summary: "Summary | Forecasted", warning: Caution, names: Iterable[str] = ()
 ) -> str:
     """A warning's own English text, unless the language has a sentence for its kind."""
     sentence = t.sentences.get(f"warning:{warning['kind']}")
