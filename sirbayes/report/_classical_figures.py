@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from itertools import cycle
 from math import ceil
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from sirbayes.classical.internal import as_daily, on_dates
 from sirbayes.data import Series
 from sirbayes.errors import ModelError
 from sirbayes.report._language import language
-from sirbayes.report._palette import BLUE, DASHES, GREY, INK, METHOD_LINES, PALETTE, SKY
+from sirbayes.report._palette import BLUE, DASHES, GREY, INK, METHOD_LINES, PALETTE, SKY, Look
 from sirbayes.report._signals import series_noun, series_title
 from sirbayes.report._style import (
     axes_or_new,
@@ -208,13 +209,15 @@ def _grid(panels: int, title: str) -> list[Axes]:
     return axes[:panels]
 
 
-def _plot_line(ax: Axes, values: pd.Series, **line: object) -> None:
+def _plot_line(ax: Axes, values: pd.Series, **line: Unpack[Look]) -> None:
     """Join the values, but not across gaps that are long for this series."""
     if len(values) > 2:
         gaps = np.diff(values.index.to_numpy())
         breaks = values.index[:-1][gaps > 3 * np.sort(gaps)[len(gaps) // 2]]
         values = values.reindex(values.index.union(breaks + pd.Timedelta(hours=1)))
-    ax.plot(values, marker="." if len(values) < 20 else None, **line)  # type: ignore[arg-type]
+    if len(values) < 20:
+        line["marker"] = "."
+    ax.plot(values, **line)
 
 
 def _limit_height(ax: Axes, drawn: Sequence[pd.Series]) -> None:
