@@ -15,7 +15,6 @@ from importlib.metadata import version
 from pathlib import Path
 from types import ModuleType
 
-import platformdirs
 from filelock import FileLock
 from llvmlite import binding as llvm
 
@@ -23,7 +22,7 @@ from sirbayes._native import machine
 from sirbayes._native.function import Function
 from sirbayes._native.source import Exports
 from sirbayes.errors import FitError
-from sirbayes.storage.internal import atomic_file
+from sirbayes.storage.internal import atomic_file, cache_folder
 
 _log = logging.getLogger("sirbayes")
 
@@ -90,10 +89,6 @@ class Library:
 @cache
 def _compilers() -> tuple[str, ...]:
     return tuple(version(name) for name in ("numba", "llvmlite"))
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("SIRBAYES_CACHE") or platformdirs.user_cache_dir("sirbayes"))
 
 
 def load(*libraries: Library) -> None:

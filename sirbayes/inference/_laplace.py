@@ -9,12 +9,12 @@ from scipy.linalg import block_diag
 
 from sirbayes.errors import FitError
 from sirbayes.inference._marginal import Marginal, axes_for, marginal_at
+from sirbayes.inference._mending import mended
 from sirbayes.inference._mode import find_mode
 from sirbayes.inference._target import Target
-from sirbayes.inference._transport import Transport, divergence, log_weights
+from sirbayes.inference._transport import Transport
 
 _HYPER_ROUNDS = 20
-_WORTH_MENDING = 0.05  # nats a parameter
 _CLOSE_ENOUGH = 0.6  # posterior standard deviations; the transport takes the last step itself
 _WORTH_SKETCHING = 70  # coordinates
 
@@ -35,7 +35,7 @@ def approximate(exact: Target) -> Transport:
     if not found:
         raise failure
     best = max(found, key=lambda transport: transport.log_evidence - 5 * (not transport.converged))
-    return _mended(best, exact, target) if exact.is_heavy_tailed else best
+    return mended(best, exact, lambda: _with_frozen_steps(best, target))
 
 
 def _starting_points(target: Target) -> Iterator[np.ndarray]:
@@ -47,20 +47,11 @@ def _starting_points(target: Target) -> Iterator[np.ndarray]:
     yield from target.starts
 
 
-def _mended(transport: Transport, exact: Target, target: Target) -> Transport:
+def _with_frozen_steps(transport: Transport, target: Target) -> Transport:
     """A step at a Student-t's inflection has no curvature, which can wreck the approximation."""
-    normals = np.random.default_rng(0).standard_normal((150, target.size))
-
-    def badness(candidate: Transport) -> float:
-        return divergence(log_weights(exact, candidate, normals)[1], target.size) + (
-            not candidate.converged
-        )
-
-    if badness(transport) < _WORTH_MENDING:
-        return transport
     target.freeze_heavy_steps(transport.mode)
     with suppress(FitError):
-        return min(transport, _approximate_from(target, transport.mode), key=badness)
+        return _approximate_from(target, transport.mode)
     return transport
 
 

@@ -45,6 +45,18 @@ class Transport:
         points[:, self.hyper] += moved
         return points, log_scale.sum(axis=1)
 
+    def pull(self, normals: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+        """Turn gradients at the pushed points into those at `normals`, Jacobian included."""
+        z, moved = normals[:, : len(self.inner)], normals[:, len(self.inner) :] @ self.spread.T
+        log_scale, offset, _ = self._axes_at(moved)
+        along = gradients[:, self.inner] @ self.basis * np.exp(log_scale)
+        of_hypers, nudge = gradients[:, self.hyper], 1e-6
+        for j, step in enumerate(nudge * np.eye(len(self.hyper))):
+            new_scale, new_offset, _ = self._axes_at(moved + step)
+            change = (along * (z + offset) + 1) * (new_scale - log_scale)
+            of_hypers[:, j] += (change + along * (new_offset - offset)).sum(axis=1) / nudge
+        return np.hstack([along, of_hypers @ self.spread])
+
     def _axes_at(self, moved: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the log scale, the offset and the relative precision, each (..., inner)."""
         linear, gain = moved * ~self.is_sd, np.expm1(-2 * moved * self.is_sd)
@@ -67,11 +79,18 @@ class Transport:
         shift += stretch * offset
         return replace(self, centre=centre, basis=basis, stretch=stretch, shift=shift)
 
+    def shifted(self, mean: np.ndarray) -> "Transport":
+        """Return the map that takes 0 to where this one takes `mean`, shape (size,)."""
+        n = len(self.inner)
+        moved = self.moved(self.spread @ mean[n:])
+        shift = moved.shift + moved.stretch * mean[:n]
+        return replace(moved, centre=self.push(mean[None])[0][0], shift=shift)
+
     def recentred(self, normals: np.ndarray) -> "Transport":
         """Return a map under which these posterior draws (draw, size) are closer to standard."""
         n, mean, sd = len(self.inner), normals.mean(axis=0), normals.std(axis=0).clip(0.5, 4)
-        moved = self.moved(self.spread @ mean[n:])
-        basis, shift = moved.basis * sd[:n], (moved.shift + moved.stretch * mean[:n]) / sd[:n]
+        moved = self.shifted(mean)
+        basis, shift = moved.basis * sd[:n], moved.shift / sd[:n]
         if len(self.edges) == 2:  # a pool's basis must keep its localities apart
             # A heavy tail or a second peak is one wide direction, which no single axis shows.
             standard = ((normals - mean) / sd)[:, :n]
@@ -82,7 +101,6 @@ class Transport:
             shift += (shift @ axes * (1 / widths - 1)) @ axes.T
         return replace(
             moved,
-            centre=self.push(mean[None])[0][0],
             spread=self.spread * sd[n:],
             basis=basis.astype(np.float32),
             shift=shift,

@@ -14,7 +14,6 @@ from jinja2 import BytecodeCache, Environment, FileSystemLoader, StrictUndefined
 from jinja2.bccache import Bucket
 from markupsafe import Markup
 
-from sirbayes._native.library import cache_folder
 from sirbayes._text import file_stem
 from sirbayes.errors import OutputError
 from sirbayes.report import _settings, _signals, _verdict
@@ -22,7 +21,7 @@ from sirbayes.report._chart import Chart
 from sirbayes.report._chart_svg import Frame
 from sirbayes.report._language import MISSING, Language
 from sirbayes.report._palette import INK
-from sirbayes.storage.internal import atomic_file, write_text
+from sirbayes.storage.internal import atomic_file, cache_folder, write_text
 
 _HERE = Path(__file__).parent
 

@@ -1,3 +1,4 @@
+from ._cache import cache_folder as cache_folder
 from ._checkpoints import Checkpoints as Checkpoints
 from ._checkpoints import fingerprint as fingerprint
 from ._folder import adding_to as adding_to
