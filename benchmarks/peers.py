@@ -156,6 +156,7 @@ def execute(command: list, folder: Path, accepted: tuple[int, ...] = (0,)) -> tu
     environment = os.environ | {
         "SIRBAYES_CACHE": str(cache / "sirbayes"),
         "NUMBA_CACHE_DIR": str(cache / "numba"),
+        "JAX_COMPILATION_CACHE_DIR": str(cache / "jax"),
         "PYTENSOR_FLAGS": f"base_compiledir={cache / 'pytensor'}",
     }
     if folder.name == "stan":  # httpstan has no setting of its own
@@ -196,6 +197,7 @@ def run_sirbayes(folder: Path, args: argparse.Namespace) -> tuple[float, int, di
     shutil.rmtree(out, ignore_errors=True)  # so that no earlier fit can be reused
     command = [sys.executable, "-m", "sirbayes", "fit", args.data, "--locality", args.locality]
     command += ["--population", args.population, "--start", args.start, "--end", args.end]
+    command += args.flags
     # Status 3 is a fit that did not converge, which the table will show.
     seconds, peak = execute([*command, "--seed", str(SEED), "--out", out], folder, (0, 3))
     (path,) = (out / "fits").glob("*.nc")
@@ -342,6 +344,7 @@ def arguments() -> argparse.Namespace:
     add("--work", type=Path, help="keep caches, logs and draws here, for a later --skip-cold")
     add("--peer-python", default=sys.executable, help="a Python with the benchmarks group")
     add("--check", action="store_true", help="compare log densities, and time nothing")
+    parser.set_defaults(flags=[])
     return parser.parse_args()
 
 
