@@ -8,6 +8,8 @@ from scipy import stats
 
 import sirbayes as sb
 from sirbayes._bundled_files import bundled_diseases
+from sirbayes.inference._mode import precision_rows
+from sirbayes.inference._target import Target
 
 pytestmark = pytest.mark.filterwarnings("ignore::sirbayes.SirbayesWarning")
 
@@ -113,3 +115,22 @@ def test_a_preset_turns_growth_into_the_rt_of_its_generation_time(disease):
     euler_lotka = (1 + 0.02 * sd**2 / mean) ** (mean / sd) ** 2
     assert fit.rt()["q50"].median() == pytest.approx(euler_lotka, rel=0.025)
     assert f"Assumed for {disease}: a generation time of {mean:g} ±" in str(fit)
+
+
+def test_the_number_infected_does_not_wander_with_the_cases_drift(fading):
+    # Nothing in the data sets it, and a free scale bends the posterior wherever immunity matters.
+    total = fading[0].draws("infections").sum(axis=1)
+    assert np.log(total).std() < 0.06
+    assert np.quantile(total, 0.01) > fading[0].data.cases.value.sum()
+
+
+def test_a_survey_that_finds_almost_nobody_keeps_its_gradient():
+    weeks = np.arange(20)
+    positive = np.random.default_rng(0).binomial(20_000, 0.003 * np.exp(-0.7 * weeks))
+    table = pd.DataFrame({"date": DATES[weeks * 7], "positive": positive, "tested": 20_000})
+    data = sb.read(table, population=2e6)
+    target = Target([sb.fit(data, method="laplace", draws=100, seed=1)._posterior.graph])
+    point = target.starts[0].copy()
+    point[target.coordinates("positive_noise")] = np.log(1e-3)
+    curvature = precision_rows(target, point, np.arange(target.size))
+    np.testing.assert_allclose(curvature, curvature.T, atol=0.02, rtol=1e-3)

@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from outbreaks import outbreak, wave
 
@@ -104,3 +105,15 @@ def test_an_interrupt_stops_every_chain():
     with pytest.raises(KeyboardInterrupt):
         sb.fit(sb.read(wave(50).table), seed=1, progress=interrupt)
     assert len(calls) <= 4
+
+
+def test_laplace_knows_how_little_counts_near_poisson_say_of_their_noise():
+    counts = np.random.default_rng(0).poisson(np.geomspace(5, 150, 84))
+    data = sb.read(
+        pd.DataFrame({"date": pd.date_range("2021-01-04", periods=84), "cases": counts.cumsum()})
+    )
+    quick, exact = (
+        np.log(sb.fit(data, method=method, seed=1).trace.posterior["cases_noise"].values).std()
+        for method in ("laplace", "nuts")
+    )
+    assert quick == pytest.approx(exact, rel=0.3)

@@ -4,6 +4,7 @@ import pytest
 from sirbayes.inference._chains import Effort, run_chains
 from sirbayes.inference._from_pymc import graph_for
 from sirbayes.inference._laplace import approximate
+from sirbayes.inference._mending import _centred
 from sirbayes.inference._target import Target
 from sirbayes.inference._transport import Transport
 
@@ -91,3 +92,28 @@ def test_recentring_rounds_a_wide_direction_that_no_axis_shows(long_design):
     np.testing.assert_allclose(found.std(axis=0), wanted.std(axis=0), rtol=0.1)
     middle = transport.recentred(normals).push(np.zeros((1, size)))[0]
     np.testing.assert_allclose(middle, transport.push(normals.mean(axis=0)[None])[0])
+
+
+def test_pulled_gradients_are_those_of_the_pushed_density(long_design):
+    target = Target([graph_for(long_design)])
+    transport, rng = approximate(target), np.random.default_rng(0)
+    normals, direction = rng.standard_normal((2, 1, target.size))
+
+    def density(at):
+        points, log_jacobian = transport.push(at)
+        return (target.evaluate(points)[0] + log_jacobian)[0]
+
+    slope = (density(normals + 1e-4 * direction) - density(normals - 1e-4 * direction)) / 2e-4
+    pulled = transport.pull(normals, target.evaluate(transport.push(normals)[0])[1])
+    assert np.vdot(pulled, direction) == pytest.approx(slope, rel=1e-3)
+
+
+def test_a_misplaced_map_is_moved_back(long_design):
+    target = Target([graph_for(long_design)])
+    right, zero = approximate(target), np.zeros((1, target.size))
+    sd = right.push(np.random.default_rng(0).standard_normal((500, target.size)))[0].std(axis=0)
+    wrong = right.shifted(np.append(np.full(len(right.inner), 0.7), np.ones(len(right.hyper))))
+    before, after = (
+        np.abs(one.push(zero)[0][0] - right.centre) / sd for one in (wrong, _centred(wrong, target))
+    )
+    assert before.mean() > 0.4 and after.mean() < 0.12
