@@ -20,6 +20,7 @@ from scipy.stats import kstest
 
 import sirbayes as sb
 from sirbayes.inference.internal import infer
+from sirbayes.model._rough import implied_infections
 from sirbayes.model.internal import design_for, locality_model, scope_of
 
 DAYS, POPULATION = 84, 2e6
@@ -114,15 +115,22 @@ def datasets(template, count):
             reports[name] = replace(
                 old, value=drawn[name] / (old.size if old.kind == "share" else 1)
             )
-        # Choosing data sets by their reports alone leaves the ranks uniform.
-        if reports[template.leading_signal].value.any():
+        if is_usual(fitted := replace(template, reports=reports)):
             strata = template.strata and with_splits(template, drawn, rng)
             truth = {name: drawn["rt"][day] for name, day in RT_DAYS.items()}
-            yield (
-                replace(template, reports=reports, strata=strata),
-                truth | {name: drawn[name] for name in scalars},
-            )
+            yield replace(fitted, strata=strata), truth | {name: drawn[name] for name in scalars}
             count -= 1
+
+
+def is_usual(design):
+    """Choosing data sets by their reports alone leaves the ranks uniform.
+
+    Those with no case are left out, and those that infect nearly everyone, which take minutes.
+    """
+    leader, wanes = design.leading_signal, design.spec.dynamics.immunity_period
+    if not design.reports[leader].value.any():
+        return False
+    return wanes or implied_infections(design, leader).sum() < 0.8 * design.population
 
 
 def with_splits(template, drawn, rng):

@@ -10,7 +10,14 @@ from sirbayes.backtesting._job import Job, checked_calendar, checked_weeks
 from sirbayes.backtesting._result import Backtest
 from sirbayes.data.internal import DateLike, ReadAllKeywords, Source
 from sirbayes.fits.internal import FitOptions
-from sirbayes.model.internal import CovariatesLike, ModelLike, load_spec, read_covariates
+from sirbayes.model.internal import (
+    ContactsLike,
+    CovariatesLike,
+    ModelLike,
+    load_spec,
+    read_covariates,
+    with_contacts,
+)
 from sirbayes.storage.internal import protecting
 
 
@@ -21,6 +28,7 @@ def backtest(
     model: ModelLike = "sirm",
     settings: Mapping[str, object] | None = None,
     covariates: CovariatesLike | None = None,
+    contacts: ContactsLike | None = None,
     disease: str | None = None,
     method: Literal["nuts", "laplace"] = "laplace",
     draws: int = 1000,
@@ -44,7 +52,7 @@ def backtest(
         With an `as_of` column each vintage is an origin; otherwise the end of each week is.
     out : path, optional
         A folder for the tables. With one, a backtest that was stopped resumes.
-    model, settings, covariates, disease, method, draws, seed
+    model, settings, covariates, contacts, disease, method, draws, seed
         As in `sirbayes.fit`. Every origin is fitted with the same seed.
     horizon : int
         Days ahead, in whole weeks.
@@ -63,10 +71,11 @@ def backtest(
         The keywords of `sirbayes.read_all`, such as `localities` and `population`.
     """
     table = None if covariates is None else read_covariates(covariates)
-    options = FitOptions.checked(load_spec(model, settings, disease), table, method, draws, seed)
+    spec = load_spec(model, with_contacts(settings, contacts), disease)
+    options = FitOptions.checked(spec, table, method, draws, seed)
     weeks = checked_weeks(horizon)
     calendar = checked_calendar(first_origin, last_origin, every, origins, truth is not None)
     sources = list(source) if isinstance(source, list | tuple) else [source]
     job = Job(sources, reading, truth, calendar, options, weeks, Workers(workers, scheduler))
-    with protecting(sources, truth, model, covariates, reading.get("population")):
+    with protecting(sources, truth, model, covariates, contacts, reading.get("population")):
         return job.run(progress) if out is None else job.run_into(Path(out), progress)

@@ -35,7 +35,7 @@ _DECISIONS = (
     "weekday_knots",
     "least_fatality",
     "ascertainments",
-    "mean_drifts",
+    "held_drifts",
     "depletes",
 )
 

@@ -92,6 +92,7 @@ class Fit:
         """The names that `draws` and `estimates` know."""
         reports = self._design.reports
         names = ["rt", "beta", "infections", "active"] + ["fatality"] * ("deaths" in reports)
+        names += ["seasonal_factor"] * bool(self._design.spec.transmission.seasonal)
         return names + [stream for stream in reports if stream != "active"]
 
     def draws(self, variable: str) -> np.ndarray:
@@ -100,6 +101,7 @@ class Fit:
         `rt`, `beta` (1/day), `infections` (persons a day) and `fatality` are dated by when they
         happen. A fitted signal, such as `cases`, is predictive: dated by report, with
         noise, and at most 2,000 draws. If `active` was not fitted it is the number infectious.
+        `seasonal_factor` is the part of beta that a seasonal model repeats each year.
         """
         posterior = self._posterior
         if variable not in self.variables:
@@ -107,6 +109,8 @@ class Fit:
                 f"This fit has no {variable!r}; it has {', '.join(self.variables)}."
                 f"{did_you_mean(variable, self.variables)}"
             )
+        if variable == "seasonal_factor" and variable not in self._design.reports:
+            return np.exp(posterior.draws("log_seasonal")[:, self._design.lead_in :], dtype="f")
         if variable not in self._design.reports:
             return posterior.path({"active": "infectious"}.get(variable, variable)).copy()
         rows = slice(None, None, -(-posterior.n_draws // _MOST_PREDICTIVE_DRAWS))

@@ -11,7 +11,7 @@ import pandas as pd
 from sirbayes._workers import Progress
 from sirbayes.data import Series
 from sirbayes.errors import ModelError
-from sirbayes.fits._guides import guides_for
+from sirbayes.fits._guides import guides_for, own_guide
 from sirbayes.inference.internal import Method
 from sirbayes.model import Epidemic
 from sirbayes.model.internal import Design, Guide, prepare
@@ -104,11 +104,10 @@ class FitOptions:
             progress=progress,
             own_model=own_model,
         )
-        return [Fit(one.with_guide(self._guide(one.design.series))) for one in posteriors]
+        return [Fit(one.with_guide(self._guide(one.design))) for one in posteriors]
 
-    def _guide(self, series: Series) -> Guide | None:
-        guides = guides_for([series], self.spec) if self.guides is None else self.guides
-        return guides.get(series.locality)
+    def _guide(self, design: Design) -> Guide | None:
+        return own_guide(design) if self.guides is None else self.guides.get(design.series.locality)
 
     def description(self) -> OptionsSummary:
         """Return these options as `summary.json` records them."""

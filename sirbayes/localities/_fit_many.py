@@ -21,7 +21,14 @@ from sirbayes.localities._run import Run, open_run
 from sirbayes.localities._summary_keys import Pool
 from sirbayes.localities._tables import tables_for
 from sirbayes.localities._writing import run_files, write_outcomes
-from sirbayes.model.internal import CovariatesLike, ModelLike, load_spec, read_covariates
+from sirbayes.model.internal import (
+    ContactsLike,
+    CovariatesLike,
+    ModelLike,
+    load_spec,
+    read_covariates,
+    with_contacts,
+)
 from sirbayes.storage.internal import Checkpoints, output_folder, protecting
 
 _log = logging.getLogger("sirbayes")
@@ -34,6 +41,7 @@ def fit_many(
     out: str | os.PathLike[str],
     settings: Mapping[str, object] | None = None,
     covariates: CovariatesLike | None = None,
+    contacts: ContactsLike | None = None,
     disease: str | None = None,
     method: Literal["nuts", "laplace"] = "nuts",
     draws: int | None = None,
@@ -52,7 +60,7 @@ def fit_many(
     ----------
     data : mapping or list of Series
         From `sirbayes.read_all` or `sirbayes.read`. A path or DataFrame is read for you.
-    model, settings, covariates, disease, method, seed
+    model, settings, covariates, contacts, disease, method, seed
         As in `sirbayes.fit`, which gives each locality the same fit unless they are pooled.
         Forecasts also learn from the other localities, unless `forecast.history` is "own".
     out : path
@@ -84,13 +92,14 @@ def fit_many(
     SirbayesWarning
         If a locality failed or did not converge.
     """
-    spec, where = load_spec(model, settings, disease), Workers(workers, scheduler, time_limit)
+    spec = load_spec(model, with_contacts(settings, contacts), disease)
+    where = Workers(workers, scheduler, time_limit)
     table = None if covariates is None else read_covariates(covariates)
     places = _by_name(data)
     draws = default_draws(len(places)) if draws is None else draws
     options = FitOptions.checked(spec, table, method, draws, seed)
     request = replace(Request.checked(len(places), options, horizon, pool), compress=compress)
-    with protecting(data, model, covariates):
+    with protecting(data, model, covariates, contacts):
         write_run(places, out, request, where, progress or (lambda *_: None))
     run = open_run(out)
     unsound = [name for name, e in run.summary["localities"].items() if e["status"] != "ok"]

@@ -9,7 +9,7 @@ from sirbayes.model._design import Design
 from sirbayes.model._epidemic import Epidemic
 from sirbayes.model._fitted_reports import Cautions
 from sirbayes.model._priors import Prior, centre
-from sirbayes.model._reporting import reports_by_knot, rough_drift_by_knot
+from sirbayes.model._reporting import held_drift
 from sirbayes.model._rough import implied_infections, rough_drift
 from sirbayes.model._samples import NOMINAL_POPULATION
 
@@ -37,6 +37,21 @@ def with_drift(spec: Epidemic, reports: dict[str, Counts]) -> Epidemic:
     return spec
 
 
+def with_held_drifts(design: Design) -> Design:
+    held = {
+        name: held_drift(design, name, on_average=design.observation(name).ascertainment == 1)
+        for name in _drifting_setters(design)
+    }
+    return replace(design, held_drifts=held)
+
+
+def _drifting_setters(design: Design) -> list[str]:
+    """The signals whose ascertainment sets the number infected, if none of them is steady."""
+    parts = {name: design.observation(name) for name in design.reports if name != "deaths"}
+    fixed = [name for name, part in parts.items() if isinstance(part.ascertainment, int | float)]
+    return fixed if all(parts[name].drift for name in fixed) else []
+
+
 def with_ascertainments(design: Design, cautions: Cautions) -> Design:
     """Guess those that the model does not give, and decide whether depletion can be trusted."""
     spec, leader = design.spec, design.leading_signal
@@ -57,15 +72,12 @@ def with_ascertainments(design: Design, cautions: Cautions) -> Design:
         persons = _NOMINAL_INCIDENCE * (design.series.population or NOMINAL_POPULATION)
         guesses[name] = float(design.reports[name].value.mean()) / persons
     design = replace(design, ascertainments=guesses)
-    implied, mean_drifts = {}, {}
+    implied = {}
     for name in (name for name in design.reports if name != "deaths"):
         drift = rough_drift(design, name)
-        if spec.signals[name].ascertainment == 1 and spec.signals[name].drift:
+        if spec.signals[name].ascertainment == 1 and name in _drifting_setters(design):
             guesses[name] = float(np.exp(-drift.max()))  # on day 0, if it is 1 at its highest
             drift -= drift.max()
-            mean_drifts[name] = float(
-                reports_by_knot(design, name) @ rough_drift_by_knot(design, name)
-            )
         implied[name] = implied_infections(design, name) / np.exp(drift)
     known = next(
         (name for name in (leader, *implied) if name not in unknown and name in implied), leader
@@ -87,4 +99,4 @@ def with_ascertainments(design: Design, cautions: Cautions) -> Design:
             "dynamics.immunity_period."
         )
     depletes = bool(is_told or (is_plausible and not is_assumed))
-    return replace(design, ascertainments=guesses, mean_drifts=mean_drifts, depletes=depletes)
+    return replace(design, ascertainments=guesses, depletes=depletes)

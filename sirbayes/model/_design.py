@@ -45,9 +45,9 @@ class Design:
     cautions: tuple[tuple[str, str], ...] = ()  # each a kind and a sentence
     # A guess at the ascertainment of each signal for which the model gives none.
     ascertainments: dict[str, float] = field(default_factory=dict)
-    # Of a signal that drifts and is taken to see every infection at its highest: the mean of its
-    # log drift over its reports, which is held. Otherwise nothing sets the number infected.
-    mean_drifts: dict[str, float] = field(default_factory=dict)
+    # For a signal that drifts and sets the number infected: weights for its knots, and the weighted
+    # mean of its log drift. Were it held on day 0, nothing would set its level on observed days.
+    held_drifts: dict[str, tuple[list[float], float]] = field(default_factory=dict)
     depletes: bool = True  # False if the infections that the signals imply cannot be trusted to
     completeness: dict[str, Completeness] = field(default_factory=dict)  # of signals that fill in
     strata: Strata | None = None  # if there are groups, or vaccination

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from sirbayes.model._design import Design
 
 _SEVERE = ("admissions", "in_hospital", "in_icu", "deaths")
+_MOST_PRECISION = 1e10  # beyond it the split is multinomial, and rounding makes false peaks
 
 
 def observe_groups(scope: Scope, name: str, paths: dict[str, Tensor]) -> dict[str, Tensor]:
@@ -69,7 +70,7 @@ def _observe_split(scope: Scope, name: str, expected: Tensor, count: int) -> Non
     means = pt.concatenate([expected, np.zeros((1, count))])[days].sum(axis=1) + SMALLEST_MEAN
     noise = scope.number(f"{name}_group_noise", (scope.spec.groups or Groups()).noise)
     scope.scale(f"{name}_group_noise", "noise")
-    precision = scope.keep(f"group_precision_{name}", count / noise**2)
+    precision = scope.keep(f"group_precision_{name}", pt.minimum(count / noise**2, _MOST_PRECISION))
     weights = means * (precision / means.sum(axis=1, keepdims=True))
     each = (pt.gammaln(counts + weights) - pt.gammaln(weights)).sum(axis=1)
     whole = pt.gammaln(precision) - pt.gammaln(counts.sum(axis=1) + precision)

@@ -164,7 +164,7 @@ class Observation(Section):
         return centre(self.ascertainment, self.kind != "concentration")
 
     def ascertained(self, scope: Scope, name: str) -> Tensor:
-        """The ascertainment on day 0."""
+        """The ascertainment before any drift."""
         key = f"{name}_ascertainment"
         if self.ascertainment is not None:
             return scope.number(key, self.ascertainment, proportion=self.kind != "concentration")

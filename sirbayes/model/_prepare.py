@@ -11,7 +11,7 @@ import pandas as pd
 from sirbayes.data import Counts, Series, read
 from sirbayes.data.internal import DAY, Completeness
 from sirbayes.errors import ModelError
-from sirbayes.model._ascertainment import with_ascertainments, with_drift
+from sirbayes.model._ascertainment import with_ascertainments, with_drift, with_held_drifts
 from sirbayes.model._counts import TOTALS_FROM_DAYS
 from sirbayes.model._covariates import CovariatesLike, daily_covariates, read_covariates
 from sirbayes.model._delays import Delay
@@ -101,7 +101,7 @@ def prepare(
     # In a village, a wide prior would let everyone have been infected before the first report.
     room = max(math.log(design.population / infected) / 4, 1.0)
     return replace(
-        design,
+        with_held_drifts(design),
         initial_spread=min(design.initial_spread, room),
         reported_earlier=_reported_earlier(design),
         initial_infected=infected,

@@ -85,13 +85,15 @@ def rough_drift_by_knot(design: "Design", name: str) -> np.ndarray:
     return rough_drift(design, name)[drift_knots(design).days.clip(0, design.n_days - 1)]
 
 
-def reports_by_knot(design: "Design", name: str) -> np.ndarray:
-    """The share of a signal's total that each knot of its drift scales, shape (knot,)."""
+def held_drift(design: "Design", name: str, *, on_average: bool) -> tuple[list[float], float]:
+    """Hold a drift at its rough value: at the first report, or over all, by their sizes."""
     knots, reports = drift_knots(design), design.reports[name]
-    days, sizes = design.first_days(name) + reports.days // 2, reports.value + 1e-9
+    days = design.first_days(name) + reports.days // 2
+    sizes = reports.value + 1e-9 if on_average else np.arange(len(days)) == 0
     shares = np.bincount(knots.left[days], sizes * (1 - knots.weight[days]), len(knots))
     shares += np.bincount(knots.right[days], sizes * knots.weight[days], len(knots))
-    return shares / shares.sum()
+    shares /= shares.sum()
+    return shares.tolist(), float(shares @ rough_drift_by_knot(design, name)) * on_average
 
 
 def _drift(part: "Observation", signal: "Signal") -> Tensor:
@@ -103,9 +105,9 @@ def _drift(part: "Observation", signal: "Signal") -> Tensor:
     scope.scale(f"{name}_drift_sd", "sd", [f"{name}_drift"])
     logs = pt.concatenate([np.zeros(1), logs])
     factor = scope.keep(f"{name}_drift_factor", scope.interpolate(drift_knots, pt.exp(logs)))
-    if scope.choice(lambda d: name in d.mean_drifts):
-        mean = pt.dot(scope.data(lambda d: reports_by_knot(d, name)), logs)
-        factor *= pt.exp(scope.data(lambda d: d.mean_drifts[name]) - mean)
+    if scope.choice(lambda d: name in d.held_drifts):
+        mean = pt.dot(scope.data(lambda d: np.array(d.held_drifts[name][0])), logs)
+        factor *= pt.exp(scope.data(lambda d: d.held_drifts[name][1]) - mean)
     if part.ascertainment == 1:  # nothing sees more than all, so that is the share at its highest
         return factor * scope.data(lambda d: d.ascertainments.get(name, 1.0))
     return factor

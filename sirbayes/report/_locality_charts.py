@@ -59,6 +59,13 @@ def beta_chart(t: Language, results: Results, *, classical: bool) -> Chart:
     return chart
 
 
+def seasons_chart(t: Language, results: Results) -> Chart:
+    chart = _chart(t, results, t("Seasonal factor"), t("multiplies β"), level=1)
+    if len(rows := results.past("seasonal_factor")):
+        chart.add_band(t("Estimate"), rows)
+    return chart
+
+
 def fatality_chart(t: Language, results: Results) -> Chart:
     chart = _chart(
         t, results, t("Fatality"), t("share of infections that end in death"), percent=True

@@ -21,6 +21,7 @@ class Locality:
         self.recent_rt = charts.rt_chart(t, results, classical=False, days=charts.RECENT_DAYS)
         self.rt = charts.rt_chart(t, results, classical=True)
         self.beta = charts.beta_chart(t, results, classical=False)
+        self.seasons = charts.seasons_chart(t, results)
         self.fatality = charts.fatality_chart(t, results)
         self.fitted = [charts.fit_chart(t, results, name) for name in results.kinds]
         ahead = results.kinds if len(results.forecast) else {}

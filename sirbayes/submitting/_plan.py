@@ -189,7 +189,7 @@ class Questions:
 
     def _peak(self, task: ModelTask, target: Target, signal: str) -> Iterator[Question]:
         """The season is the weeks that the hub offers for the peak."""
-        asks_when = "pmf" in task.output_type
+        asks_when = "pmf" in task.output_type or _is_timing(target)
         lists = [task] if asks_when else self._round.model_tasks
         dates = [
             date
@@ -234,6 +234,12 @@ class Questions:
 
 def _is_peak(target: Target) -> bool:
     return "peak" in target.target_id.lower()
+
+
+def _is_timing(target: Target) -> bool:
+    words = target.target_id.lower().replace("_", " ")
+    in_dates = re.fullmatch(r"(epi)?weeks?|dates?|days?", str(target.target_units).lower())
+    return bool(in_dates or re.search(r"peak (week|time|timing|date)\b", words))
 
 
 def _signal_of(target: Target, signals: Sequence[str]) -> str:

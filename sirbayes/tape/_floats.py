@@ -9,6 +9,9 @@ from sirbayes.tape import instructions as ins
 from sirbayes.tape.instructions import Floats
 from sirbayes.tape.maths import exp, expm1, fast_log, log, log1p, log_gamma_and_digamma
 
+# Beyond this a negative binomial is Poisson, and rounding would give it false peaks that trap NUTS.
+_LARGEST_SIZE = 1e10
+
 
 @inner
 def _value_and_slope(op: int, x: float, power: float) -> tuple[float, float]:
@@ -80,19 +83,20 @@ def _holds(op: int, x: float, y: float) -> float:
 def _negative_binomial(n: int, out: int, a: int, b: int, c: int, v: Floats, lanes: int) -> None:
     of_size = out + 2 * n
     for i in range(n):  # sizes come in long runs of one value
-        size = v[b + i]
-        if i >= lanes and size == v[b + i - lanes]:
+        size = min(v[b + i], _LARGEST_SIZE)
+        if i >= lanes and v[b + i] == v[b + i - lanes]:
             v[out + i], v[of_size + i] = v[out + i - lanes], v[of_size + i - lanes]
         else:
             log_gamma, digamma = log_gamma_and_digamma(size)
             v[out + i], v[of_size + i] = size * log(size) - log_gamma, log(size) - digamma
     for i in range(n):
-        mean, size, count = v[a + i], v[b + i], v[c + i]
+        mean, size, count = v[a + i], min(v[b + i], _LARGEST_SIZE), v[c + i]
         log_gamma, digamma = log_gamma_and_digamma(count + size)
         log_sum, excess = fast_log(mean + size), (count - mean) / (mean * (mean + size))
         v[out + i] += log_gamma + count * log(mean) - (count + size) * log_sum
         v[out + n + i] = excess * size
-        v[of_size + i] += digamma - log_sum - excess * mean
+        slope = v[of_size + i] + digamma - log_sum - excess * mean
+        v[of_size + i] = slope if size < _LARGEST_SIZE else 0.0
 
 
 def each_float(

@@ -1,6 +1,7 @@
 """Walking an expression at known shapes, which records its tape."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -86,6 +87,15 @@ class Lowering:
         )
 
 
+class _Given(NamedTuple):
+    """A loop's arguments."""
+
+    passes: int
+    sequences: Sequence[Value]
+    histories: Sequence[Value]
+    others: Sequence[Value]
+
+
 def _loop(tape: Recorder, loop: Loop, arguments: Sequence[Value]) -> list[Value]:
     count, first_history = int(known(arguments[0])), 1 + loop.n_sequences
     sequences = arguments[1:first_history]
@@ -95,13 +105,14 @@ def _loop(tape: Recorder, loop: Loop, arguments: Sequence[Value]) -> list[Value]
         if isinstance(value, Traced):
             others[k] = run_of(tape.run(value), value.shape)
             others[k].positive = value.positive  # type: ignore[union-attr]
+    given = _Given(count, sequences, histories, others)
     mark = tape.n_slots, len(tape.rows), len(tape.table), tape.table_size
     try:
-        return _repeated(tape, loop, count, sequences, histories, others)
+        return _repeated(tape, loop, given)
     except Unsupported:  # such as an index that comes from a sequence
         tape.n_slots, tape.table_size = mark[0], mark[3]
         del tape.rows[mark[1] :], tape.table[mark[2] :]
-        return _unrolled(tape, loop, count, sequences, histories, others)
+        return _unrolled(tape, loop, given)
 
 
 def _body(tape: Recorder, loop: Loop, inputs: Sequence[Value], falls_back: bool) -> list[Value]:
@@ -110,15 +121,9 @@ def _body(tape: Recorder, loop: Loop, inputs: Sequence[Value], falls_back: bool)
     return [lowering[f"out{k}"] for k in range(len(loop.lags) + loop.n_collected)]
 
 
-def _repeated(
-    tape: Recorder,
-    loop: Loop,
-    count: int,
-    sequences: Sequence[Value],
-    histories: Sequence[Value],
-    others: Sequence[Value],
-) -> list[Value]:
+def _repeated(tape: Recorder, loop: Loop, given: _Given) -> list[Value]:
     """Lower the body once, into a frame of slots, and copy its rows for every other frame."""
+    count, sequences, histories, others = given
     series = [tape.slots(value).copy() for value in (*sequences, *histories)]
     reads = [(k, 0) for k in range(len(sequences))]
     for k, lags in enumerate(loop.lags, len(sequences)):
@@ -160,14 +165,9 @@ def _repeated(
     return [Traced(slots) for slots in (*series[len(sequences) :], *results[len(loop.lags) :])]
 
 
-def _unrolled(
-    tape: Recorder,
-    loop: Loop,
-    count: int,
-    sequences: Sequence[Value],
-    histories: Sequence[Value],
-    others: Sequence[Value],
-) -> list[Value]:
+def _unrolled(tape: Recorder, loop: Loop, given: _Given) -> list[Value]:
+    count, sequences, histories, others = given
+
     def row(value: Value, t: int) -> Value:
         return moved(tape, lambda a: a[t], value)
 

@@ -83,8 +83,8 @@ def test_a_file_that_another_program_edited_or_rewrote_still_loads(fit, saved):
 
 def test_a_newer_format_is_refused(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["sirbayes_format"] = 3
-    with pytest.raises(sb.DataError, match=r"format 3.*Upgrade"):
+        file.attrs["sirbayes_format"] = 99
+    with pytest.raises(sb.DataError, match=r"format 99.*Upgrade"):
         sb.load(saved)
 
 

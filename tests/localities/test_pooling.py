@@ -20,7 +20,7 @@ from sirbayes.model._spec import load_spec
 pytestmark = pytest.mark.filterwarnings("ignore::sirbayes.SirbayesWarning")
 
 SPEC = load_spec("sir")
-LAPLACE = FitOptions(SPEC, None, "laplace", 1000, 1)
+LAPLACE = FitOptions(SPEC, None, "laplace", 4000, 1)
 LOG_R0 = 0.3 * np.sin(2 * np.pi * np.arange(98) / 70)
 
 
@@ -49,7 +49,7 @@ def test_small_towns_gain_and_a_different_one_still_shows(region, form):
     else:
         trend = group_trend(series, SPEC, 1)
         pooled = [LAPLACE.fit([trend.lent_to(LAPLACE.design(one))])[0] for one in series]
-    alone = [sb.fit(one, SPEC, method="laplace", seed=1) for one in series[:6]]
+    alone = [sb.fit(one, SPEC, method="laplace", draws=4000, seed=1) for one in series[:6]]
 
     assert all(fit.converged for fit in pooled)
     gain = sum(map(error, pooled[:6], truths)) / sum(map(error, alone, truths))

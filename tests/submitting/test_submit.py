@@ -183,6 +183,13 @@ def test_what_the_hub_lacks_is_refused_before_any_fit(tmp_path, flags, setup, me
     assert not (tmp_path / "hub" / "model-output").exists()
 
 
+def test_the_week_of_a_peak_is_never_answered_with_its_height(tmp_path):
+    timing = model_task("peak week case", cdf([1, 2, 3]), False)
+    round_ = ROUND | {"model_tasks": [*ROUND["model_tasks"], timing]}
+    result = submit(tmp_path, "--target", "peak week case", round_=round_)
+    assert result.exit_code == 2 and "Leave that --target out" in " ".join(result.output.split())
+
+
 def test_an_optional_cdf_is_written_only_if_it_is_over_counts(tmp_path):
     for ids, kinds in [(["EW01"], {"quantile"}), ([0, 1e9], {"quantile", "cdf"})]:
         setup = with_target(QUANTILES | cdf(ids, is_required=False))

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytensor.tensor.signal import convolve1d
+from scipy.stats import poisson
 
 from sirbayes.inference._from_pymc import plain_graph
 from sirbayes.inference._graph import Graph
@@ -223,3 +224,13 @@ def test_the_end_of_a_convolution_reads_only_the_end_of_its_signal():
     assert function.reads == {"x": 13}
     (found,) = function({"x": values[None, -13:]}, 1)
     np.testing.assert_allclose(found[0], np.convolve(np.exp(values), weights)[90:100])
+
+
+def test_a_negative_binomial_with_no_extra_noise_is_the_poisson():
+    counts = np.array([0, 3, 40])
+    with pm.Model() as model:
+        size = pt.exp(pm.Flat("log_size", initval=1.0))
+        pm.NegativeBinomial("counts", mu=[0.5, 2, 50], alpha=size, observed=counts)
+    densities, slopes = Target([plain_graph(model)]).evaluate(np.array([[25.0], [40], [90]]))
+    np.testing.assert_allclose(densities, poisson.logpmf(counts, [0.5, 2, 50]).sum(), atol=1e-3)
+    np.testing.assert_allclose(slopes, 0, atol=1e-3)
