@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 
 from sirbayes.errors import FitError
 from sirbayes.inference._marginal import Marginal, axes_for, marginal_at
-from sirbayes.inference._mending import mended
+from sirbayes.inference._mending import LONG_SERIES, mended
 from sirbayes.inference._mode import find_mode
 from sirbayes.inference._target import Target
 from sirbayes.inference._transport import Transport
@@ -68,15 +68,17 @@ def _approximate_from(target: Target, point: np.ndarray) -> Transport:
     limit, previous = np.ones(len(hyper)), np.zeros(len(hyper))
     # A pool's hyperparameters mostly touch one locality, so there the exact step is as cheap.
     sketch = len(target.graphs) == 1 and len(inner) > _WORTH_SKETCHING
+    # Each round of a long series is dear, and `mended` takes the last steps for less.
+    slack = max(1, len(inner) / LONG_SERIES) if len(target.graphs) == 1 else 1
     for round_ in range(_HYPER_ROUNDS):
         if sketch:
             marginal = marginal_at(target, mode, hypers, inner, sketch=True)
             step, remaining = _hyper_step(marginal, limit, previous)
-            sketch = remaining > _CLOSE_ENOUGH and round_ < _HYPER_ROUNDS - 4
+            sketch = remaining > _CLOSE_ENOUGH * slack and round_ < _HYPER_ROUNDS - 4
         if not sketch:
             marginal = marginal_at(target, mode, hypers, inner, sketch=False)
             step, remaining = _hyper_step(marginal, limit, previous)
-            if remaining < _CLOSE_ENOUGH or round_ == _HYPER_ROUNDS - 1:
+            if remaining < _CLOSE_ENOUGH * slack or round_ == _HYPER_ROUNDS - 1:
                 break
         limit[step * previous < 0] /= 2  # overshooting shrinks the trust region
         previous = step
@@ -114,7 +116,7 @@ def _approximate_from(target: Target, point: np.ndarray) -> Transport:
             stretch=stretch,
             shift=marginal.pull @ rotation,
             log_evidence=_density(target, mode.point) + log_volume,
-            converged=bool(mode.converged and remaining < 1),
+            converged=bool(mode.converged and remaining < slack),
         )
         .confined()
         .moved(step)

@@ -7,6 +7,7 @@ import numpy as np
 from sirbayes.inference._target import Target
 from sirbayes.inference._transport import Transport, divergence, log_weights
 
+LONG_SERIES = 200  # coordinates, beyond which a map is always centred
 # In nats a parameter.
 _WORTH_CENTRING, _WORTH_REDOING = 0.03, 0.05
 _PAIRS, _KEPT_PAIRS = 40, 32
@@ -25,7 +26,7 @@ def mended(transport: Transport, target: Target, redo: Callable[[], Transport]) 
         return min(candidates, key=lambda pair: pair[0])
 
     best = judged(transport)
-    if best[0] > _WORTH_CENTRING:
+    if best[0] > _WORTH_CENTRING or (len(target.graphs) == 1 and target.size > LONG_SERIES):
         best = better(best, judged(_centred(transport, target)))
     if best[0] > _WORTH_REDOING and target.is_heavy_tailed:
         best = better(best, judged(other := redo()), judged(_centred(other, target)))
