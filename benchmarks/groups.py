@@ -2,12 +2,16 @@
 
 python benchmarks/groups.py recovery          # simulated epidemics with known Rt
 python benchmarks/groups.py speed FOLDER      # NUTS on three windows, with and without groups
+python benchmarks/groups.py scaling           # whole commands, with 2 and with 20 simulated groups
 python benchmarks/groups.py backtest FOLDER   # admissions by group, joint against separate fits
 
 FOLDER has germany_by_age.csv.gz, populations.csv and contacts.csv.
 """
 
+import os
+import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from dataclasses import replace
@@ -80,6 +84,28 @@ def speed(folder: Path) -> None:
         )
 
 
+def scaling() -> None:
+    """Share one simulated epidemic's reports at random among equal groups."""
+    columns, rng = ["new_cases", "new_admissions"], np.random.default_rng(0)
+    totals = truth.simulate(0).groupby("date")[[*columns, "population"]].sum()
+    for count in (2, 20):
+        parts = {name: rng.multinomial(totals[name], [1 / count] * count) for name in columns}
+        table = pd.concat(
+            (totals // count).assign(area=f"area {k}", **{x: parts[x][:, k] for x in columns})
+            for k in range(count)
+        )
+        with tempfile.TemporaryDirectory() as folder:
+            table.to_csv(file := Path(folder, "groups.csv"))
+            command = [sys.executable, "-m", "sirbayes", "fit", file, "--by", "area", "--seed", "1"]
+            began = time.perf_counter()
+            process = subprocess.Popen(
+                [*command, "--out", Path(folder, "run")], stdout=subprocess.DEVNULL
+            )
+            _, status, usage = os.wait4(process.pid, 0)
+        seconds, megabytes = time.perf_counter() - began, usage.ru_maxrss / 1024
+        print(f"{count} groups: {seconds:.1f} s, {megabytes:.0f} MB, exit status {status >> 8}")
+
+
 def backtest(folder: Path) -> None:
     """Fit 120 days every nine weeks, and score each group's next four weekly totals."""
     whole, rows = germany(folder), []
@@ -112,5 +138,5 @@ def wis(found: np.ndarray, real: np.ndarray) -> float:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", SirbayesWarning)
-    studies = {"recovery": recovery, "speed": speed, "backtest": backtest}
+    studies = {"recovery": recovery, "speed": speed, "scaling": scaling, "backtest": backtest}
     studies[sys.argv[1]](*map(Path, sys.argv[2:]))
