@@ -10,6 +10,7 @@ once, from a template, so that its priors do not follow the data.
 import argparse
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -146,10 +147,10 @@ def with_splits(template, drawn, rng):
     return replace(template.strata, splits=splits)
 
 
-def ranks(job):
+def ranks(methods, job):
     seed, (design, truth) = job
     rows = []
-    for method in ("nuts", "laplace"):
+    for method in methods:
         try:
             (posterior,) = infer([design], method, seed, cores=1)
         except sb.FitError:
@@ -166,12 +167,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--datasets", type=int, default=100)
     parser.add_argument("--only", nargs="+", choices=STUDIES, default=list(STUDIES))
+    parser.add_argument("--methods", nargs="+", default=["nuts", "laplace"])
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
     for study in options.only:
         jobs = list(enumerate(datasets(STUDIES[study](), options.datasets)))
         with ProcessPoolExecutor(options.workers) as pool:
-            found = pd.DataFrame(row for rows in pool.map(ranks, jobs) for row in rows)
+            found = pd.DataFrame(
+                row for rows in pool.map(partial(ranks, options.methods), jobs) for row in rows
+            )
         for method, part in found.groupby("method"):
             print(f"\n{study}, {method}: {part['converged'].sum()} of {len(part)} converged")
             for name, rank in part.drop(columns=["method", "converged"]).items():
