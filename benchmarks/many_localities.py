@@ -9,6 +9,7 @@ DATA is a tidy CSV with a `locality` column. Each size takes evenly spaced local
 is one whole `sirbayes fit --method laplace` process, report included. Flags after -- go to that
 command. Memory is the peak resident size, summed over the process and its workers. --against also
 runs another checkout, without those flags, and gives this one's figures as ratios to it.
+--rounds repeats all runs in turns and keeps the least of each figure, for a shared machine.
 """
 
 import argparse
@@ -102,6 +103,7 @@ def main() -> None:
     parser.add_argument("--sizes", nargs="+", default=["100"], help="numbers of localities, or all")
     parser.add_argument("--workers", nargs="+", type=int, default=[2])
     parser.add_argument("--against", type=Path, metavar="CHECKOUT")
+    parser.add_argument("--rounds", type=int, default=1)
     split = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
     asked, flags = parser.parse_args(sys.argv[1:split]), sys.argv[split + 1 :]
     with tempfile.TemporaryDirectory() as temporary:
@@ -115,11 +117,13 @@ def main() -> None:
                 for workers in asked.workers
             )
 
-        ours = table(flags, ROOT)
-        print(ours.round(3).to_string(index=False))
-        if asked.against:
-            ratios = (ours / table([], asked.against.resolve())).loc[:, "seconds":]
-            print(f"As ratios to {asked.against}:\n{ratios.round(2).to_string(index=False)}")
+        runs = [(flags, ROOT), *([([], asked.against.resolve())] if asked.against else [])]
+        rounds = [[table(*run) for run in runs] for _ in range(asked.rounds)]
+    ours, *other = (pd.concat(each).groupby(level=0).min() for each in zip(*rounds, strict=True))
+    print(ours.round(3).to_string(index=False))
+    if other:
+        ratios = (ours / other[0]).loc[:, "seconds":]
+        print(f"As ratios to {asked.against}:\n{ratios.round(2).to_string(index=False)}")
 
 
 if __name__ == "__main__":

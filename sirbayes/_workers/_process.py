@@ -23,6 +23,8 @@ _IDLE_SECONDS = 300  # a child whose client vanished gives its memory back after
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+# Or glibc hands each large array back to the system, and the next fit waits for fresh pages.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 # Ctrl-C reaches every process of the terminal, but only the parent should answer it.
 _START = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[2:]; "
@@ -78,7 +80,7 @@ def _child(job: str) -> "subprocess.Popen[bytes] | None":
                     [sys.executable, "-P", "-c", _START, str(os.getpid()), *map(str, sys.path)],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
-                    env=os.environ | _ONE_THREAD,
+                    env=_KEEP_MEMORY | os.environ | _ONE_THREAD,
                 )
         return _children[key]
 

@@ -99,6 +99,7 @@ class Posterior(Draws):
     design: Design
     is_own: bool = False  # whether the design alone would not give the same model again
     guide: Guide | None = None  # for forecasts; it plays no part in the fit
+    inverts_counts: bool = True  # False gives the predictive draws of fits in formats 1 and 2
 
     def with_guide(self, guide: Guide | None) -> Self:
         """A copy that keeps the paths already computed."""
@@ -200,8 +201,8 @@ class Posterior(Draws):
         fixed: Mapping[str, np.ndarray],
     ) -> np.ndarray:
         graph, draws = self.graph, self.values(rows) | {f"mean_{signal}": means}
-        names = [f"predicted_{signal}"]
-        return simulate(graph.expression, graph.data | dict(fixed), draws, names, len(means), rng)[
+        names, data = [f"predicted_{signal}"], graph.data | dict(fixed)
+        return simulate(graph.expression, data, draws, names, len(means), rng, self.inverts_counts)[
             0
         ]
 

@@ -18,7 +18,7 @@ from sirbayes._native.source import (
     call,
     pointer_to,
 )
-from sirbayes.tape import _floats, maths
+from sirbayes.tape import _floats, _inversion, maths
 from sirbayes.tape import instructions as ins
 from sirbayes.tape.instructions import Floats, Integers
 
@@ -133,7 +133,8 @@ def _drivers() -> Exports:
         "density": Callback(_density, (longs, int, longs, DOUBLES, DOUBLES, int)),
         "evaluate": EntryPoint(_evaluate, (INTEGERS, INTEGERS, MATRIX, VECTOR, MATRIX)),
         "each": EntryPoint(_each, (INTEGERS, VECTOR, MATRIX, slots, slots, MATRIX, singles)),
+        "invert": EntryPoint(_inversion.invert, (*[VECTOR] * 4, MATRIX)),
     }
 
 
-DRIVERS = Library(_drivers, uses=[ins, _floats, maths])
+DRIVERS = Library(_drivers, uses=[ins, _floats, _inversion, maths])

@@ -7,11 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sirbayes.errors import ModelError
+from sirbayes.tape import _inversion
+from sirbayes.tape._drivers import DRIVERS
 from sirbayes.tape._expression import Expression, Node
 from sirbayes.tape._program import evaluate
 
 if TYPE_CHECKING:
     from pytensor.tensor.random.op import RandomVariable
+
+type Streams = tuple[np.random.Generator, np.random.Generator]
 
 
 def simulate(
@@ -21,11 +25,13 @@ def simulate(
     outputs: Sequence[str],
     count: int,
     rng: np.random.Generator | Callable[[int], np.random.Generator],
+    inverts: bool = True,
 ) -> list[np.ndarray]:
     """Like `evaluate`, but random variables that have no value are drawn.
 
     If `rng` is a function, it gives a numbered stream for each step, and the last axis is drawn
-    in order. Then a longer axis only draws more numbers after the same ones.
+    in order. Then a longer axis only draws more numbers after the same ones. `inverts` chooses
+    the faster of two ways to draw a negative binomial.
     """
     names, draws = expression.names, dict(draws)
     given = [names[name] for name in (*fixed, *draws) if name in names]
@@ -36,7 +42,7 @@ def simulate(
         node = expression.nodes[index]
         parameters = evaluate(expression, fixed, draws, node.arguments, count)
         streams = (rng(2 * k), rng(2 * k + 1)) if callable(rng) else (rng, rng)
-        draws[f"#{index}"] = _drawn(node, parameters, streams, in_order=callable(rng))
+        draws[f"#{index}"] = _drawn(node, parameters, streams, callable(rng), inverts)
     if all(f"#{names[name]}" in draws for name in outputs):
         return [draws[f"#{names[name]}"] for name in outputs]
     return evaluate(expression, fixed, draws, outputs, count)
@@ -45,8 +51,9 @@ def simulate(
 def _drawn(
     node: Node,
     parameters: list[np.ndarray],
-    streams: tuple[np.random.Generator, np.random.Generator],
+    streams: Streams,
     in_order: bool,
+    inverts: bool,
 ) -> np.ndarray:
     family, has_size, whole = node.random
     count = len(parameters[0])
@@ -64,13 +71,37 @@ def _drawn(
         parameters, shape = [p.T for p in parameters], shape[::-1]
     if op is None:
         mean, dispersion = parameters
-        rate = mean * streams[0].standard_gamma(dispersion, shape) / dispersion
-        values = streams[1].poisson(np.nan_to_num(rate).clip(0, 1e15))
+        values = (_inverted if inverts else _mixed)(mean, dispersion, shape, streams)
     else:
         typed = [p.astype(int) if w else p for p, w in zip(parameters, whole, strict=True)]
         values = op.rng_fn(streams[0], *typed, shape)
     values = np.asarray(values, float)
     return values.T if in_order else values
+
+
+def _mixed(
+    mean: np.ndarray, size: np.ndarray, shape: tuple[int, ...], streams: Streams
+) -> np.ndarray:
+    """Negative binomial counts, as Poisson counts whose rates are gamma."""
+    rate = mean * streams[0].standard_gamma(size, shape) / size
+    return streams[1].poisson(np.nan_to_num(rate).clip(0, 1e15))
+
+
+def _inverted(
+    mean: np.ndarray, size: np.ndarray, shape: tuple[int, ...], streams: Streams
+) -> np.ndarray:
+    """The same distribution, with small counts as quantiles at random levels."""
+    mean, size = np.broadcast_to(mean, shape), np.broadcast_to(size, shape)
+    # A small size has a long tail, and a whole block waits for its largest count.
+    is_small = (mean >= 0) & (mean <= _inversion.LARGEST_MEAN) & (size > 0.05) & (size < np.inf)
+    means, sizes = np.asarray(mean[is_small], float), np.asarray(size[is_small], float)
+    # A stream of their own, so that a longer array begins with the same counts.
+    levels, small = streams[0].spawn(1)[0].random(len(means)), np.zeros(len(means))
+    DRIVERS["invert"](means, sizes, levels, small, np.empty((2, _inversion.BLOCK)))
+    counts, rest = np.empty(shape), ~is_small
+    counts[is_small] = small
+    counts[rest] = _mixed(mean[rest], size[rest], (counts.size - len(small),), streams)
+    return counts
 
 
 def _operation(family: str, node: Node) -> "RandomVariable":
