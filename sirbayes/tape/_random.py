@@ -91,16 +91,18 @@ def _inverted(
     mean: np.ndarray, size: np.ndarray, shape: tuple[int, ...], streams: Streams
 ) -> np.ndarray:
     """The same distribution, with small counts as quantiles at random levels."""
-    mean, size = np.broadcast_to(mean, shape), np.broadcast_to(size, shape)
     # A small size has a long tail, and a whole block waits for its largest count.
-    is_small = (mean >= 0) & (mean <= _inversion.LARGEST_MEAN) & (size > 0.05) & (size < np.inf)
-    means, sizes = np.asarray(mean[is_small], float), np.asarray(size[is_small], float)
+    is_small = (mean >= 0) & (mean <= _inversion.LARGEST_MEAN) & ((size > 0.05) & (size < np.inf))
+    means, sizes, counts = np.zeros((3, *shape))
+    np.copyto(means, mean, where=is_small)
+    sizes[...] = size
     # A stream of their own, so that a longer array begins with the same counts.
-    levels, small = streams[0].spawn(1)[0].random(len(means)), np.zeros(len(means))
-    DRIVERS["invert"](means, sizes, levels, small, np.empty((2, _inversion.BLOCK)))
-    counts, rest = np.empty(shape), ~is_small
-    counts[is_small] = small
-    counts[rest] = _mixed(mean[rest], size[rest], (counts.size - len(small),), streams)
+    levels = streams[0].spawn(1)[0].random(counts.size)
+    work = np.empty((2, _inversion.BLOCK))
+    DRIVERS["invert"](means.ravel(), sizes.ravel(), levels, counts.ravel(), work)
+    rest = np.broadcast_to(~is_small, shape)
+    if n_rest := np.count_nonzero(rest):
+        counts[rest] = _mixed(np.broadcast_to(mean, shape)[rest], sizes[rest], (n_rest,), streams)
     return counts
 
 
