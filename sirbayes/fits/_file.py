@@ -58,15 +58,22 @@ def _attributes(posterior: Posterior) -> dict[str, str | int]:
     }
 
 
-def _description(posterior: Posterior) -> dict[str, object]:
-    design, series = posterior.design, posterior.design.series
+def _described(series: Series) -> dict[str, object]:
     return {
         "series": {
             key: getattr(series, key) for key in ("locality", "population", "group", "reading")
         },
         "kinds": {name: counts.kind for name, counts in series.counts.items()},
-        "fitted": list(design.reports),
         "since": series.start,
+    }
+
+
+def _description(posterior: Posterior) -> dict[str, object]:
+    design, series = posterior.design, posterior.design.series
+    return {
+        **_described(series),
+        "series_by_group": {label: _described(one) for label, one in series.strata.items()},
+        "fitted": list(design.reports),
         "seed": posterior.seed,
         "inverts_counts": posterior.inverts_counts,
         "diagnostics": asdict(posterior.diagnostics),
@@ -167,9 +174,18 @@ def _from_tree(tree: "xr.DataTree") -> Posterior:
             if name in found
         }
 
-    series = Series.of(counts=counts("constant_data", kinds), **stored["series"])
+    def series(group: str, described: dict) -> Series:
+        found = Series.of(
+            counts=counts(group, described.get("kinds", kinds)), **described["series"]
+        )
+        return replace(found, _since=np.datetime64(described["since"]))
+
+    strata = {
+        label: series(f"constant_data_{number}", described)
+        for number, (label, described) in enumerate(stored.get("series_by_group", {}).items(), 1)
+    }
     design = Design(
-        series=replace(series, _since=np.datetime64(stored["since"])),
+        series=replace(series("constant_data", stored), strata=strata),
         spec=spec,
         reports=counts("observed_data", {name: spec.signals[name].kind for name in fitted}),
         start=np.datetime64(stored["start"]),

@@ -30,6 +30,8 @@ def groups_of(posterior: Posterior, compact: bool) -> dict[str, Group]:
         "observed_data": _counts(design.reports),
         "constant_data": _counts(design.series.counts),
     }
+    for number, stratum in enumerate(design.series.strata.values(), 1):
+        groups[f"constant_data_{number}"] = _counts(stratum.counts)
     if posterior.statistics:
         groups["sample_stats"] = Group({}, _sample_axes(shape))
         for name, values in posterior.statistics.items():

@@ -20,8 +20,8 @@ _END_COLUMNS = ("target_end_date", "target_date")
 _DATE_COLUMNS = ("reference_date", "origin_date", "forecast_date")
 _SIGNAL_WORDS = {"admissions": "hosp|admi", "deaths": "death|mortal", "cases": "case"}
 _NOT_A_COUNT = (
-    r"\b(rate|ratio|prop|proportion|fraction|share|percent|percentage|perc|pct|per|change|cum"
-    r"|cumulative)s?\b|%|100[ ,]?(k|000)\b"
+    r"\b(rate|ratio|prop|proportion|fraction|share|percent|percentage|perc|pct|change|cum"
+    r"|cumulative)s?\b|\bper\b(?! (epi ?)?week\b)|%|100[ ,]?(k|000)\b"
 )
 _LONGEST_WAIT = 14 * DAY  # from the data's end to the date of a round that is chosen unasked
 _YEAR = 52 * WEEK

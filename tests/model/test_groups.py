@@ -67,6 +67,15 @@ def test_a_saved_fit_gives_the_same_tables(fit, tmp_path):
     pd.testing.assert_frame_equal(*(f.outlook(3).bands_by_group() for f in (again, fit)))
 
 
+def test_a_saved_fit_keeps_the_data_of_each_group(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc", compact=True)
+    strata = sb.load(tmp_path / "fit.nc").data.strata
+    assert list(strata) == list(fit.data.strata) != []
+    for label, given in fit.data.strata.items():
+        assert strata[label].population == given.population
+        pd.testing.assert_frame_equal(strata[label].to_frame(), given.to_frame())
+
+
 def test_scenarios_by_group(fit):
     outlook = fit.outlook(
         40,

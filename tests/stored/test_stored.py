@@ -58,3 +58,9 @@ def test_each_kind_of_stored_fit_opens_with_the_same_numbers(file):
     assert set(past.index.unique("variable")) >= set(fit.variables) - {"seasonal_factor"}
     np.testing.assert_allclose(found.loc[past.index, bands], past[bands], rtol=1e-4)
     assert np.isfinite(fit.forecast(7)["q50"]).all() and str(fit)
+
+
+def test_an_old_fit_that_is_saved_again_keeps_its_predictions(tmp_path):
+    fit = sb.load(FITS[0])
+    fit.save(tmp_path / "again.nc")
+    pd.testing.assert_frame_equal(sb.load(tmp_path / "again.nc").estimates(), fit.estimates())

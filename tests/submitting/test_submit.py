@@ -173,7 +173,15 @@ OTHER = ["--target", "other case"]
         (OTHER, with_target(cdf(SATURDAYS)), "takes a cdf over '2024-11-02'"),
         *(
             (OTHER, with_target(QUANTILES, units), "not a count")
-            for units in ("%", "rates", "proportion", "fraction", "cases/100k", "per100k")
+            for units in (
+                "%",
+                "rates",
+                "proportion",
+                "fraction",
+                "cases/100k",
+                "per100k",
+                "per day",
+            )
         ),
     ],
 )
@@ -192,7 +200,7 @@ def test_the_week_of_a_peak_is_never_answered_with_its_height(tmp_path):
 
 def test_an_optional_cdf_is_written_only_if_it_is_over_counts(tmp_path):
     for ids, kinds in [(["EW01"], {"quantile"}), ([0, 1e9], {"quantile", "cdf"})]:
-        setup = with_target(QUANTILES | cdf(ids, is_required=False))
+        setup = with_target(QUANTILES | cdf(ids, is_required=False), "cases per week")
         assert submit(tmp_path, *OTHER, "--locality", "P0", **setup).exit_code == 0
         written = pd.read_csv(tmp_path / "hub" / FILE).query("target == 'other case'")
         assert set(written["output_type"]) == kinds
