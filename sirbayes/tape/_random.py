@@ -101,7 +101,7 @@ def _inverted(
     work = np.empty((2, _inversion.BLOCK))
     DRIVERS["invert"](means.ravel(), sizes.ravel(), levels, counts.ravel(), work)
     rest = np.broadcast_to(~is_small, shape)
-    if n_rest := np.count_nonzero(rest):
+    if n_rest := int(np.count_nonzero(rest)):
         counts[rest] = _mixed(np.broadcast_to(mean, shape)[rest], sizes[rest], (n_rest,), streams)
     return counts
 
