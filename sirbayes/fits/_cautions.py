@@ -14,6 +14,7 @@ from sirbayes.model.internal import Design, centre
 
 _UNLEARNED = 0.85  # posterior sd over prior sd
 _NEAR_ZERO_R = 0.2
+_MOST_TIMING_SHIFT = 3.0  # prior sds
 _FORECAST_DAYS = 28
 _MOST_LAPLACE_DAYS = 730
 _MOST_LAPLACE_STEP = 1.0  # in log beta
@@ -39,6 +40,7 @@ def cautions(posterior: Posterior) -> list[dict[str, str]]:
         *_impossible_forecast(posterior),
         *_unseen_change(posterior.design),
         *_sudden_fall(posterior),
+        *_timing_moved(posterior),
         *_rough_approximation(posterior),
         *_step_too_large(posterior),
         *_much_immunity(posterior),
@@ -90,6 +92,20 @@ def _sudden_fall(posterior: Posterior) -> Iterator[Caution]:
             f"If not, the disease may be faster than was assumed ({timing}): see {key}."
         )
         yield "sudden-fall", text
+
+
+def _timing_moved(posterior: Posterior) -> Iterator[Caution]:
+    """Counts say little about the generation time, so a large move shows a fault of the model."""
+    if (prior := posterior.graph.priors.get("generation_time_mean")) is None:
+        return
+    found = float(np.median(posterior.draws("generation_time_mean")))
+    if abs(math.log(found / prior.centre)) > _MOST_TIMING_SHIFT * prior.unconstrained_sd:
+        text = (
+            f"The fit moved the generation time from about {prior.centre:.3g} to {found:.3g} days. "
+            "Counts seldom show that, so Rt may be too far from 1 or too near it. Fix it: set "
+            f"dynamics.generation_time.mean = {prior.centre:.3g}."
+        )
+        yield "timing-moved", text
 
 
 def _rough_approximation(posterior: Posterior) -> Iterator[Caution]:

@@ -16,6 +16,7 @@ from sirbayes.inference._transport import Transport
 
 _HYPER_ROUNDS = 20
 _CLOSE_ENOUGH = 0.6  # posterior standard deviations; the transport takes the last step itself
+_LONGEST_STEP = 2.5  # prior sds: far from the mode, a long series can point anywhere on a ridge
 _WORTH_SKETCHING = 70  # coordinates
 
 
@@ -65,7 +66,8 @@ def _approximate_from(target: Target, point: np.ndarray) -> Transport:
     edges = np.append(0, np.cumsum(np.bincount(owner, minlength=len(target.graphs) + 1)))
     point = _feasible(target, point)
     mode = find_mode(target, point, inner)
-    limit, previous = np.ones(len(hyper)), np.zeros(len(hyper))
+    limit = np.minimum([_LONGEST_STEP * h.prior_sd for h in hypers], 1.0)
+    previous = np.zeros(len(hyper))
     # A pool's hyperparameters mostly touch one locality, so there the exact step is as cheap.
     sketch = len(target.graphs) == 1 and len(inner) > _WORTH_SKETCHING
     # Each round of a long series is dear, and `mended` takes the last steps for less.
@@ -82,11 +84,7 @@ def _approximate_from(target: Target, point: np.ndarray) -> Transport:
                 break
         limit[step * previous < 0] /= 2  # overshooting shrinks the trust region
         previous = step
-        point = mode.point.copy()
-        point[hyper] += step
-        point[inner] += marginal.whitener @ (step @ marginal.pull)
-        if not _density(target, point) > _density(target, mode.point) - target.size:
-            point[inner] = mode.point[inner]
+        point = _stepped(target, mode.point, marginal, step, hyper, inner)
         mode = find_mode(target, _feasible(target, point), inner, mode.root)
 
     is_sd = np.array([h.is_sd for h in hypers], dtype=bool)
@@ -121,6 +119,27 @@ def _approximate_from(target: Target, point: np.ndarray) -> Transport:
         .confined()
         .moved(step)
     )
+
+
+def _stepped(
+    target: Target,
+    start: np.ndarray,
+    marginal: Marginal,
+    step: np.ndarray,
+    hyper: np.ndarray,
+    inner: np.ndarray,
+) -> np.ndarray:
+    """Move the hyperparameters, and the rest with them if that helps; less far if it must be."""
+    point = start.copy()
+    for share in (1, 1 / 2, 1 / 4):
+        point[hyper] = start[hyper] + share * step
+        point[inner] = start[inner] + marginal.whitener @ (share * step @ marginal.pull)
+        if _density(target, point) > _density(target, start) - target.size:
+            break
+        point[inner] = start[inner]
+        if np.isfinite(_density(target, point)):
+            break
+    return point
 
 
 def _hyper_step(

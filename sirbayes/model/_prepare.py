@@ -20,8 +20,9 @@ from sirbayes.model._epidemic import Epidemic
 from sirbayes.model._fitted_reports import Cautions, fitted_reports
 from sirbayes.model._observation import Observation
 from sirbayes.model._piecewise import Piecewise
-from sirbayes.model._priors import centre
+from sirbayes.model._priors import Prior, centre
 from sirbayes.model._random_walk import RandomWalk, chance_sd
+from sirbayes.model._renewal import Renewal
 from sirbayes.model._reporting import WEEKDAY_KNOT_DAYS
 from sirbayes.model._spec import ModelLike, load_spec
 from sirbayes.model._stratify import needs_strata, stratified
@@ -31,6 +32,7 @@ MOST_KNOTS = 1200
 _NEGLIGIBLE_CHANCE = 0.025
 _NEW_OUTBREAK = 10  # fewer infected than this at some time in the lead-in
 _SLOW_GENERATION, _LONG_SERIES = 14, 3 * 365  # days
+_HELD_TIMING_DAYS = 2 * 365
 _QUICK_KNOTS = 50  # steps shorter than a week are for series that then have no more than these
 
 
@@ -69,6 +71,8 @@ def prepare(
     completeness: dict[str, Completeness] = {}
     spec, reports, notes, start, end = fitted_reports(series, spec, cautions, completeness)
     spec = with_drift(_without_past_truncation(series, spec, reports, end), reports)
+    if end - start > _HELD_TIMING_DAYS * DAY:
+        spec = _with_held_timing(spec, cautions)
     dynamics, lead_in = spec.dynamics, _lead_in(spec, reports)
     if alone:
         spec = _at_its_pace(spec, reports, lead_in + int((end - start) // DAY))
@@ -109,6 +113,29 @@ def prepare(
         covariates={} if covariates is None else daily_covariates(covariates, design),
         cautions=tuple(cautions.items()),
     )
+
+
+def _with_held_timing(spec: Epidemic, cautions: Cautions) -> Epidemic:
+    """Keep years of counts from choosing a slow disease's generation time.
+
+    They say nothing of it, yet over hundreds of steps small faults of the model outweigh its prior.
+    """
+    dynamics = spec.dynamics
+    if not (spec.disease and isinstance(dynamics, Renewal)):
+        return spec
+    given = dynamics.generation_time
+    if not (isinstance(given, Delay) and isinstance(given.mean, Prior)):
+        return spec
+    if dynamics.generation_days < _SLOW_GENERATION:
+        return spec
+    mean = given.mean.mean or centre(given.mean)
+    cautions["fixed-timing"] = (
+        f"The generation time is fixed at {mean:.3g} days, since years of counts can pull it far "
+        "from its true value. Where Rt is far from 1, its intervals are therefore a little too "
+        "narrow. To include that doubt, fit two years or less with --start."
+    )
+    fixed = dynamics.model_copy(update={"generation_time": given.model_copy(update={"mean": mean})})
+    return spec.model_copy(update={"dynamics": fixed})
 
 
 def _at_its_pace(spec: Epidemic, reports: dict[str, Counts], days: int) -> Epidemic:
