@@ -60,7 +60,9 @@ def test_small_towns_gain_and_a_different_one_still_shows(region, form):
 
 def test_nuts_converges_on_a_joint_pool_and_laplace_agrees(region):
     series = [one.between(end="2021-02-20") for one, _ in region[-2:]]
-    nuts, laplace = (fit_pooled(series, replace(LAPLACE, method=m)) for m in ("nuts", "laplace"))
+    nuts, laplace = (
+        fit_pooled(series, replace(LAPLACE, method=m, draws=1000)) for m in ("nuts", "laplace")
+    )
     for name, fit in nuts.items():
         gap = (fit.rt()["q50"] - laplace[name].rt()["q50"]) / fit.draws("rt").std(axis=0)
         assert fit.converged and np.abs(gap).max() < 0.5
