@@ -73,9 +73,8 @@ def predictive_groups(posterior: Posterior, log_likelihood: Group) -> dict[str, 
         suppress(NotImplementedError, NotGiven, ModelError, ValueError),
         np.errstate(all="ignore"),
     ):
-        found = simulate(
-            graph.expression, graph.data, {}, names, _PRIOR_DRAWS, posterior.rng(PREDICTING, 6)
-        )
+        rng, inverts = posterior.rng(PREDICTING, 6), posterior.inverts_counts
+        found = simulate(graph.expression, graph.data, {}, names, _PRIOR_DRAWS, rng, inverts)
         groups["prior"] = _variables(
             posterior, {name: x[None] for name, x in zip(variables, found, strict=False)}
         )
