@@ -11,14 +11,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from guide_share import log_quantiles
 
 import sirbayes as sb
 from sirbayes.backtesting._references import naive_forecast
 from sirbayes.data import Counts
 from sirbayes.forecasting import score_quantiles
-from sirbayes.forecasting._guide import DEGREES, ERROR_PER_SCALE, learn_guides
-from sirbayes.forecasting._hubverse import HUB_LEVELS
+from sirbayes.forecasting._guide import learn_guides
 from sirbayes.forecasting._predictors import OFFSET
 from sirbayes.forecasting._weeks import WEEK
 
@@ -28,11 +27,9 @@ WEEKS = 4
 def scores_at(origin: np.datetime64, final: dict[str, Counts]) -> np.ndarray:
     """Summed over localities and weeks, shape (guide or naive, natural or log scale)."""
     known = {name: counts._take(counts.date <= origin) for name, counts in final.items()}
-    steps = stats.t.ppf(HUB_LEVELS, DEGREES) / ERROR_PER_SCALE
     guided, naive, observed = [], [], []
     for name, guide in learn_guides("cases", known).items():
-        logs = np.array(guide.median)[:WEEKS, None] + np.outer(guide.error[:WEEKS], steps)
-        guided += list((np.exp(logs) - OFFSET).clip(0))
+        guided += list((np.exp(log_quantiles(guide, WEEKS)) - OFFSET).clip(0))
         naive += list(naive_forecast(known[name], origin, WEEKS))
         observed += list(final[name].value[final[name].date > origin][:WEEKS])
     scores = (score_quantiles(np.array(q), pd.Series(observed)) for q in (guided, naive))

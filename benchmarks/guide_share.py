@@ -24,23 +24,30 @@ from sirbayes.forecasting._guide import DEGREES, ERROR_PER_SCALE
 from sirbayes.forecasting._hubverse import HUB_LEVELS
 from sirbayes.forecasting._predictors import OFFSET
 from sirbayes.forecasting._targets import target_of
+from sirbayes.model._guide import Guide
 from sirbayes.model._spec import load_spec
 
 KEYS = ["reference_date", "location", "target", "horizon"]
 SHARES = (0, 0.1, 0.3, 0.5, 0.7, 0.85, 1)
 
 
+def log_quantiles(guide: Guide, weeks: int) -> np.ndarray:
+    """Of ln(count + OFFSET) at the hubs' levels, shape (week, level)."""
+    steps = stats.t.ppf(HUB_LEVELS, DEGREES) / ERROR_PER_SCALE
+    return np.array(guide.median)[:weeks, None] + np.outer(guide.error[:weeks], steps)
+
+
 def guided_logs(data: str, dates: list[str]) -> pd.DataFrame:
     calendar = Calendar(np.datetime64(min(dates)), np.datetime64(max(dates)))
-    steps, rows = stats.t.ppf(HUB_LEVELS, DEGREES) / ERROR_PER_SCALE, {}
+    rows = {}
     history = read_history([data], calendar)
     history.origins = [origin for origin in history.origins if str(origin.date) in dates]
     for origins, known in history.replay():
         places = [series for series in known.values() if isinstance(series, Series)]
         for name, guide in guides_for(places, load_spec("sirm")).items():
-            for week in range(4):
-                key = (str(origins[0].date), name, target_of(guide.signal), week + 1)
-                rows[key] = guide.median[week] + guide.error[week] * steps
+            for week, logs in enumerate(log_quantiles(guide, 4), 1):
+                key = (str(origins[0].date), name, target_of(guide.signal), week)
+                rows[key] = logs
     return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=KEYS))
 
 

@@ -58,7 +58,7 @@ def _attributes(posterior: Posterior) -> dict[str, str | int]:
     }
 
 
-def _described(series: Series) -> dict[str, object]:
+def _series_description(series: Series) -> dict[str, object]:
     return {
         "series": {
             key: getattr(series, key) for key in ("locality", "population", "group", "reading")
@@ -71,8 +71,10 @@ def _described(series: Series) -> dict[str, object]:
 def _description(posterior: Posterior) -> dict[str, object]:
     design, series = posterior.design, posterior.design.series
     return {
-        **_described(series),
-        "series_by_group": {label: _described(one) for label, one in series.strata.items()},
+        **_series_description(series),
+        "series_by_group": {
+            label: _series_description(one) for label, one in series.strata.items()
+        },
         "fitted": list(design.reports),
         "seed": posterior.seed,
         "inverts_counts": posterior.inverts_counts,

@@ -130,11 +130,11 @@ def _stepped(
     inner: np.ndarray,
 ) -> np.ndarray:
     """Move the hyperparameters, and the rest with them if that helps; less far if it must be."""
-    point = start.copy()
+    point, least = start.copy(), _density(target, start) - target.size
     for share in (1, 1 / 2, 1 / 4):
         point[hyper] = start[hyper] + share * step
         point[inner] = start[inner] + marginal.whitener @ (share * step @ marginal.pull)
-        if _density(target, point) > _density(target, start) - target.size:
+        if _density(target, point) > least:
             break
         point[inner] = start[inner]
         if np.isfinite(_density(target, point)):

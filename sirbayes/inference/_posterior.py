@@ -202,9 +202,10 @@ class Posterior(Draws):
     ) -> np.ndarray:
         graph, draws = self.graph, self.values(rows) | {f"mean_{signal}": means}
         names, data = [f"predicted_{signal}"], graph.data | dict(fixed)
-        return simulate(graph.expression, data, draws, names, len(means), rng, self.inverts_counts)[
-            0
-        ]
+        (values,) = simulate(
+            graph.expression, data, draws, names, len(means), rng, self.inverts_counts
+        )
+        return values
 
 
 def stream_of(signal: str) -> int:
